@@ -1,0 +1,56 @@
+"""The three first-stage F statistics."""
+
+import numpy as np
+
+from gmmf._checks import Floats
+from gmmf._core.moments import Moments
+
+
+def f_nonrobust(moments: Moments) -> Floats:
+    r"""Return :math:`F = x'P_Z x / (k\hat\sigma_v^2)`, with :math:`\hat\sigma_v^2` = RSS / n.
+
+    Source: Windmeijer (2022, Section 2).
+
+    Parameters
+    ----------
+    moments : Moments
+
+    Returns
+    -------
+    ndarray
+    """
+    variance = moments.vv[..., 1, 1] / moments.nobs
+    return np.vecdot(moments.pi, moments.zx) / (moments.n_instruments * variance)
+
+
+def f_effective(moments: Moments) -> Floats:
+    r"""Return :math:`F_{\mathrm{eff}} = x'P_Z x / \mathrm{tr}\{(Z'Z)^{-1}\hat\Omega_v\}`.
+
+    This is the F statistic that goes with 2SLS and LIML (Montiel Olea and Pflueger 2013).
+
+    Parameters
+    ----------
+    moments : Moments
+
+    Returns
+    -------
+    ndarray
+    """
+    noise = np.linalg.trace(np.linalg.solve(moments.zz, moments.omega_v))
+    return np.vecdot(moments.pi, moments.zx) / noise
+
+
+def f_robust(moments: Moments) -> Floats:
+    r"""Return :math:`F_r = x'Z\hat\Omega_v^{-1}Z'x / k`.
+
+    This is the F statistic that goes with GMMf (Windmeijer 2022, Section 3).
+
+    Parameters
+    ----------
+    moments : Moments
+
+    Returns
+    -------
+    ndarray
+    """
+    return np.vecdot(moments._robust_direction, moments.zx) / moments.n_instruments

@@ -1,0 +1,1 @@
+"""From a data frame or arrays to a fitted model."""

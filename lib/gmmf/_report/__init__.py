@@ -1,0 +1,1 @@
+"""Results, and their text, HTML, LaTeX and plotted forms."""

@@ -1,0 +1,1 @@
+"""Monte Carlo designs, and the driver that runs them."""

@@ -1,0 +1,96 @@
+"""Run a design's replications, a chunk at a time."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from gmmf._checks import one_of, whole_number
+from gmmf._core.covariance import row_blocks
+from gmmf._simulation.grouped import GroupedDesign
+from gmmf._simulation.panel import PanelDesign
+from gmmf._simulation.shocks import Shocks, generator
+from gmmf._simulation.summary import Simulation
+
+_SECONDS_BEFORE_PROGRESS = 3.0
+
+
+def simulate(
+    design: GroupedDesign | PanelDesign,
+    reps: int = 10_000,
+    seed: int = 0,
+    *,
+    sampler: str | None = None,
+    shocks: Shocks | None = None,
+    progress: bool | None = None,
+) -> Simulation:
+    """Draw data sets from a design, and compute every estimator and F statistic on each.
+
+    As in Windmeijer (2022), there is no degrees-of-freedom correction, and Wald statistics test the
+    true value with a robust variance. No draw is dropped.
+
+    Parameters
+    ----------
+    design : GroupedDesign or PanelDesign
+    reps : int
+        The number of replications. They run in chunks, so only the results take up memory.
+    seed : int
+        The same arguments always give the same draws.
+    sampler : {"fast", "rows"}, optional
+        ``"rows"`` draws every error of every row. ``"fast"`` draws fewer numbers with exactly the
+        same distribution under normal errors, and is the default unless `shocks` is given.
+    shocks : callable, optional
+        ``shocks(rng, shape)`` returns independent draws with mean 0 and variance 1, to use in
+        place of normal ones.
+    progress : bool, optional
+        Whether a run that takes over three seconds shows a progress bar. By default it does in a
+        terminal or a live notebook.
+
+    Returns
+    -------
+    Simulation
+    """
+    if not isinstance(design, GroupedDesign | PanelDesign):
+        raise ValueError(f"design must be a GroupedDesign or a PanelDesign; got {design!r}.")
+    reps, rng = whole_number(reps, "reps (the number of replications)", 1), generator(seed)
+    if sampler is not None:
+        one_of(sampler, "sampler", ("fast", "rows"))
+    if sampler == "fast" and shocks is not None:
+        raise ValueError("The fast sampler needs normal errors; with shocks, use sampler='rows'.")
+    rows = sampler == "rows" or shocks is not None
+    shown = _is_interactive() if progress is None else progress
+
+    with tqdm(total=reps, delay=_SECONDS_BEFORE_PROGRESS, disable=not shown, leave=False) as bar:
+        for chunk in row_blocks(reps, max(1, design._chunk_size(rows))):
+            draws, details = design._replicate(rng, chunk.stop - chunk.start, rows, shocks)
+            stacked = np.array(list(details.values()))
+            if chunk.start == 0:
+                table = np.empty((len(draws), reps))
+                # Summing around the first draw keeps the variance from cancelling.
+                origin = stacked[:, 0].copy()
+                total, squares = np.zeros((2, *origin.shape))
+            table[:, chunk] = list(draws.values())
+            stacked -= origin[:, None]
+            total += np.einsum("drg->dg", stacked)
+            squares += np.einsum("drg,drg->dg", stacked, stacked)
+            bar.update(chunk.stop - chunk.start)
+
+    variance = np.maximum(squares - total**2 / reps, 0) / (reps - 1 or np.nan)
+    labels = {"index": design._detail_labels(), "columns": list(details)}
+    return Simulation(
+        design=design,
+        draws=pd.DataFrame(table.T, columns=list(draws), copy=False),
+        details=pd.DataFrame((origin + total / reps).T, **labels),
+        details_se=pd.DataFrame(np.sqrt(variance / reps).T, **labels),
+    )
+
+
+def _is_interactive() -> bool:
+    """Tell a terminal or a live notebook from a script or a notebook run by a program."""
+    ipython = sys.modules.get("IPython")
+    kernel = getattr(ipython and ipython.get_ipython(), "kernel", None)
+    if kernel is None:
+        return sys.stderr is not None and sys.stderr.isatty()
+    # Only a front end with a person behind it offers to answer input().
+    return bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
