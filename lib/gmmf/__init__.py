@@ -10,9 +10,48 @@ from gmmf._core.limits import limit_draws, limit_weights
 from gmmf._core.moments import Moments
 from gmmf._core.nagar import nagar_bound, nagar_critical_value
 from gmmf._core.stock_yogo import StockYogoValue, limit_relative_bias, limit_wald_size, stock_yogo
+from gmmf._fit import fit, fit_arrays, fit_panel
+from gmmf._report.panel_result import PanelResult
+from gmmf._report.report import Report
+from gmmf._report.result import HansenJ, Result
 from gmmf._simulation.grouped import GroupedDesign
 from gmmf._simulation.panel import PanelDesign
 from gmmf._simulation.run import simulate
 from gmmf._simulation.summary import Simulation
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "AndersonRubin",
+    "FitWarning",
+    "GroupStatistics",
+    "GroupedDesign",
+    "HansenJ",
+    "Moments",
+    "PanelDesign",
+    "PanelResult",
+    "Report",
+    "Result",
+    "Simulation",
+    "StockYogoValue",
+    "estimate",
+    "f_effective",
+    "f_nonrobust",
+    "f_robust",
+    "fit",
+    "fit_arrays",
+    "fit_panel",
+    "forward_deviations",
+    "limit_draws",
+    "limit_relative_bias",
+    "limit_wald_size",
+    "limit_weights",
+    "linear_gmm",
+    "nagar_bound",
+    "nagar_critical_value",
+    "simulate",
+    "std_error",
+    "stock_yogo",
+    "wald",
+    "weights",
+]

@@ -76,7 +76,7 @@ def ar_intervals(zy: Floats, zx: Floats, w: Floats, critical: float) -> list[tup
     def excess(beta: float) -> float:
         return ar_statistic(zy, zx, w, beta) - critical
 
-    accepted = [excess(probe) <= 0 for probe in probes]
+    accepted = [bool(excess(probe) <= 0) for probe in probes]
     ends = [
         brentq(excess, *bracket, xtol=1e-15, maxiter=500)
         for bracket, (before, after) in zip(pairwise(probes), pairwise(accepted), strict=True)

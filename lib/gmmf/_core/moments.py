@@ -77,9 +77,10 @@ class Moments:
         covariance = Robust() if cluster is None else _clustered(cluster, n)
         zz = instruments.mT @ instruments
         lengths = np.sqrt(np.diagonal(zz, axis1=-2, axis2=-1))
-        if not lengths.all() or np.linalg.eigvalsh(
-            zz / lengths[..., None] / lengths[..., None, :]
-        ).min() < 1e-12:
+        if (
+            not lengths.all()
+            or np.linalg.eigvalsh(zz / lengths[..., None] / lengths[..., None, :]).min() < 1e-12
+        ):
             raise ValueError("The columns of z are collinear; drop one, or use gmmf.fit_arrays.")
         both = np.stack([outcome, regressor], axis=-1)
         cross = instruments.mT @ both

@@ -129,7 +129,9 @@ class GroupedDesign:
             return np.tile(self.n // groups + (np.arange(groups) < self.n % groups), (reps, 1))
         sizes = rng.multinomial(self.n, np.full(groups, 1 / groups), size=reps)
         if sizes.min() < 2:
-            raise ValueError(f"A group came out too small to estimate a variance. {_SMALL_GROUP_CURE}")
+            raise ValueError(
+                f"A group came out too small to estimate a variance. {_SMALL_GROUP_CURE}"
+            )
         return sizes
 
     def _loadings(self) -> tuple[Floats, Floats, Floats]:
@@ -145,7 +147,9 @@ class GroupedDesign:
         first, second = draw_shocks(shocks, rng, (2, len(group)))
         sd_v, shared, own = self._loadings()
         pi = self.pi[group]
-        return self.beta * pi + shared[group] * first + own[group] * second, pi + sd_v[group] * first
+        return self.beta * pi + shared[group] * first + own[group] * second, pi + sd_v[
+            group
+        ] * first
 
     def _draw_statistics(self, rng: np.random.Generator, sizes: Integers) -> GroupStatistics:
         size = 1.0 * sizes

@@ -1,0 +1,136 @@
+"""Parse `y ~ controls + [x ~ instruments]`, and find the columns that it uses."""
+
+import ast
+import re
+from dataclasses import dataclass
+from math import prod
+
+from formulaic import Formula, SimpleFormula
+from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.algos.tokenize import tokenize
+from formulaic.parser.types import ASTNode, Factor, Term, Token
+from formulaic.transforms import TRANSFORMS
+
+_EXAMPLE = "'y ~ w1 + w2 + [x ~ z1 + z2]'"
+_PLACEHOLDER = "__endogenous__"
+_MAX_TERMS = 100_000
+
+
+@dataclass(frozen=True)
+class IvFormula:
+    """The terms of a formula, by role. The controls include the intercept, if there is one."""
+
+    y: Term
+    x: Term
+    instruments: list[Term]
+    controls: list[Term]
+
+    @property
+    def terms(self) -> list[Term]:
+        """Every term of the formula."""
+        return [self.y, self.x, *self.controls, *self.instruments]
+
+
+def parse(formula: str) -> IvFormula:
+    """Split a formula into its four parts."""
+    if not isinstance(formula, str):
+        raise ValueError(f"formula must be a string such as {_EXAMPLE}; for arrays use fit_arrays.")
+    try:
+        return _parse(formula)
+    except (FormulaicError, SyntaxError) as error:
+        raise ValueError(
+            f"Cannot read the formula: {str(error).splitlines()[0]} Write it as {_EXAMPLE}, "
+            "with backticks around names that have spaces."
+        ) from error
+
+
+def _parse(formula: str) -> IvFormula:
+    marks = [
+        (token.token, token.source_start or 0)
+        for token in tokenize(formula)
+        if token.kind in (Token.Kind.CONTEXT, Token.Kind.OPERATOR)
+    ]
+    shape = "".join(re.findall(r"[][~|]", "".join(text for text, _ in marks)))
+    if shape.count("[") > 1:
+        raise ValueError(
+            "The formula has several [x ~ z] blocks; gmmf takes one endogenous regressor."
+        )
+    if shape != "~[~]":
+        raise ValueError(f"Write the formula as {_EXAMPLE}; fixed effects go in absorb=.")
+    first, second = (formula.index("~", at) for text, at in marks if "~" in text)
+    opens, closes = (at for text, at in marks if text in ("[", "]"))
+    outcome = _terms(formula[:first])
+    endogenous = _terms(formula[opens + 1 : second])
+    outside = _terms(f"{formula[first + 1 : opens]} {_PLACEHOLDER} {formula[closes + 1 :]}", True)
+    if len(outcome) != 1:
+        raise ValueError(f"The formula needs one outcome before the first ~, as in {_EXAMPLE}.")
+    if len(endogenous) != 1:
+        raise ValueError(f"gmmf takes one endogenous regressor; the brackets hold {endogenous}.")
+    if [str(term) for term in outside if _PLACEHOLDER in str(term)] != [_PLACEHOLDER]:
+        raise ValueError(
+            "Join the [x ~ z] block to the controls with +; put interactions inside it."
+        )
+    controls = [term for term in outside if str(term) != _PLACEHOLDER]
+    return IvFormula(outcome[0], endogenous[0], _terms(formula[second + 1 : closes]), controls)
+
+
+def _terms(text: str, intercept: bool = False) -> list[Term]:
+    parser = DefaultFormulaParser(include_intercept=intercept)
+    if ("*" in text or "^" in text) and _term_bound(parser.get_ast(text)) > _MAX_TERMS:
+        raise ValueError(
+            f"The formula expands to too many terms for memory; the limit is {_MAX_TERMS:,}. "
+            "Use fewer interactions."
+        )
+    terms = Formula(text, _parser=parser)
+    assert isinstance(terms, SimpleFormula)  # each part is free of ~ and |
+    return list(terms)
+
+
+def _term_bound(tree: ASTNode | Token | None) -> float:
+    """Bound the number of terms that expanding a parsed formula would go through."""
+    total, pending = 0.0, [tree]
+    while pending:  # sums can be thousands of terms long, too deep to recurse on
+        node = pending.pop()
+        if not isinstance(node, ASTNode):
+            total += 1
+        elif node.operator.symbol in ("+", "-"):
+            pending.extend(node.args)
+        elif node.operator.symbol in ("**", "^"):
+            base, power = node.args
+            times = min(int(str(power)), 20) if str(power).isdigit() else 1
+            total += min(_term_bound(base), _MAX_TERMS + 1) ** times
+        else:
+            extra = node.operator.symbol != ":"
+            total += prod(_term_bound(argument) + extra for argument in node.args) - extra
+    return total
+
+
+def column_uses(term: Term, available: set[str]) -> list[tuple[str, bool]]:
+    """List each use of a column in a term, and whether it is the bare argument of C()."""
+    uses = []
+    for factor in term.factors:
+        if factor.eval_method is Factor.EvalMethod.LOOKUP:
+            uses.append((factor.expr, False))
+        elif factor.eval_method is Factor.EvalMethod.PYTHON:
+            uses.extend(_uses_in_code(factor.expr, available))
+    return uses
+
+
+def _uses_in_code(code: str, available: set[str]) -> list[tuple[str, bool]]:
+    # formulaic's own list leaves out the arguments of center(), scale(), poly() and the like.
+    tree = ast.parse(re.sub(r"`([^`]*)`", lambda match: f"Q({match[1]!r})", code), mode="eval")
+    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    functions = {call.func for call in calls}
+    categories = {call.args[0] for call in calls if call.args and ast.unparse(call.func) == "C"}
+    uses = []
+    for node in ast.walk(tree):
+        match node:
+            case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))]):
+                uses.append((name, node in categories))
+            case ast.Name(id=name) if node not in functions and (
+                name in available
+                or (name not in TRANSFORMS and name not in ("float", "int", "str"))
+            ):
+                uses.append((name, node in categories))
+    return uses

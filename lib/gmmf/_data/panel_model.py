@@ -1,0 +1,59 @@
+"""The model of a dynamic panel: diagonal GMMf and corrected two-step errors."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gmmf._checks import Floats
+from gmmf._core.estimators import estimate_along
+from gmmf._data.coefficients import all_coefficients
+from gmmf._data.model import Model
+from gmmf._data.panel import Periods
+from gmmf._data.rank import is_singular
+from gmmf._data.sample import Sample
+
+
+class PanelModel(Model):
+    """A `Model` whose rows and instruments belong to periods."""
+
+    def __init__(self, sample: Sample, periods: Periods, small_sample: bool) -> None:
+        super().__init__(sample, small_sample)
+        self.period_labels = periods.labels
+        self.instrument_period = periods.of_instrument[self.basis.kept_instruments]
+        self.rows_in_period = np.bincount(periods.of_row)
+        self.period_variance = np.bincount(periods.of_row, self.v2**2) / np.maximum(
+            self.rows_in_period, 1
+        )
+        self._diagonal_omega = (self.z.T * self.period_variance[periods.of_row]) @ self.z
+        exact = (
+            self.rows_in_period[self.instrument_period]
+            <= np.bincount(self.instrument_period)[self.instrument_period]
+        )
+        if exact.any() or is_singular(self._diagonal_omega, self.n):
+            self.unavailable["gmmf_diag"] = (
+                "Diagonal GMMf is unavailable, because some period has no first-stage residuals. "
+                "It needs more units than instruments in each period; lower max_lags."
+            )
+
+    @cached_property
+    def _diagonal_direction(self) -> Floats:
+        return np.linalg.solve(self._diagonal_omega, self.zx)
+
+    def estimate(self, name: str) -> tuple[float, float]:
+        """Return an estimate and its standard error, corrected for two-step GMM."""
+        if name != "gmm" or name in self.unavailable:
+            return super().estimate(name)
+        estimates, errors = all_coefficients(self, name, corrected=True)
+        return estimates[0], errors[0]
+
+    def standard_estimate(self, name: str) -> float:
+        """Return an estimate in standard coordinates."""
+        if name == "gmmf_diag":
+            return float(estimate_along(self.moments, self._diagonal_direction))
+        return super().standard_estimate(name)
+
+    def influence(self, name: str) -> Floats:
+        """Return the vector that carries Z'u into an IV estimator's error."""
+        if name == "gmmf_diag":
+            return self._diagonal_direction / (self._diagonal_direction @ self.zx)
+        return super().influence(name)

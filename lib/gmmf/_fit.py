@@ -1,0 +1,189 @@
+"""The three ways in from data: a formula, arrays, and a long panel."""
+
+import warnings
+from collections.abc import Hashable
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gmmf._checks import FitWarning, whole_number
+from gmmf._data import columns
+from gmmf._data.arrays import array_frame, array_variables
+from gmmf._data.model import Model
+from gmmf._data.options import Names, Options, as_list
+from gmmf._data.panel import panel_sample
+from gmmf._data.panel_model import PanelModel
+from gmmf._report.panel_result import PanelResult
+from gmmf._report.result import Result
+
+_AnyResult = TypeVar("_AnyResult", bound=Result)
+
+
+def fit(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    cov: str = "robust",
+    cluster: Names = None,
+    lags: int | None = None,
+    time: Hashable | None = None,
+    weights: Hashable | None = None,
+    absorb: Names = None,
+    small_sample: bool = True,
+    max_gb: float = 2.0,
+) -> Result:
+    r"""Fit a linear model with one endogenous regressor, and test for weak instruments.
+
+    The model is :math:`y = x\beta + W\delta + u`, with instruments :math:`Z`. The controls are
+    partialled out of :math:`y`, :math:`x` and :math:`Z`; `estimate` then gives the formulas.
+
+    Parameters
+    ----------
+    formula : str
+        ``"y ~ w1 + C(w2) + [x ~ z1 + z2]"``, in formulaic's syntax. There is an intercept unless
+        you write ``0 +`` or ``- 1``. A formula is evaluated as Python code: use only formulas that
+        you would trust as code.
+    data : DataFrame
+        It is never changed. Rows with a missing value in any column used are dropped.
+    cov : {"robust", "iid"}
+        The covariance estimator. `cluster` or `lags` refines ``"robust"``.
+    cluster : str, optional
+        The column of cluster labels.
+    lags : int, optional
+        Use a HAC covariance with Bartlett weights :math:`1 - l/(\text{lags} + 1)`.
+    time : str, optional
+        The column of periods for HAC. Without it, the rows are taken as consecutive periods.
+    weights : str, optional
+        The column of analytic weights. Rows with zero weight are dropped.
+    absorb : str or list of str, optional
+        Columns whose fixed effects are swept out.
+    small_sample : bool
+        Apply Stata's degrees-of-freedom corrections to the F statistics. Standard errors never
+        have one.
+    max_gb : float
+        Refuse a formula whose matrix would take more gigabytes than this.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    ValueError
+        If the input is bad or the model is not identified.
+
+    Warns
+    -----
+    FitWarning
+        If collinear columns are dropped, or the robust matrix is singular or nearly so.
+    """
+    from gmmf._data.design import Design  # formulaic is slow to import, and only this needs it
+    from gmmf._data.formula import parse
+
+    options = Options(cov, cluster, lags, time, weights, absorb)
+    design = Design(parse(formula), set(getattr(data, "columns", ())), max_gb)
+    frame = columns.select(data, [*design.names, *options.names])
+    variables, keep = design.build(frame, options.usable_rows(frame))
+    return _warned(Result(Model(options.sample(variables, frame, keep), small_sample)))
+
+
+def fit_arrays(
+    y: ArrayLike,
+    x: ArrayLike,
+    z: ArrayLike,
+    controls: ArrayLike | None = None,
+    *,
+    intercept: bool = True,
+    cov: str = "robust",
+    cluster: ArrayLike | None = None,
+    lags: int | None = None,
+    time: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    absorb: ArrayLike | None = None,
+    small_sample: bool = True,
+) -> Result:
+    """Fit the model of `fit` from arrays, Series or data frames, matched by row position.
+
+    Parameters
+    ----------
+    y, x : array_like, shape (n,)
+        The outcome and the endogenous regressor.
+    z : array_like, shape (n,) or (n, k)
+        The excluded instruments.
+    controls : array_like, shape (n,) or (n, p), optional
+    intercept : bool
+        Add a constant to the controls.
+    cluster, time, weights : array_like, shape (n,), optional
+        As in `fit`, but values and not names.
+    absorb : array_like, shape (n,) or (n, m), optional
+        A column of labels for each set of fixed effects.
+    cov, lags, small_sample
+        As in `fit`.
+
+    Returns
+    -------
+    Result
+    """
+    frame, names = array_frame(
+        {"y": y, "x": x, "z": z, "controls": controls}
+        | {"cluster": cluster, "time": time, "weights": weights, "absorb": absorb}
+    )
+    period, weight = (next(iter(names[role]), None) for role in ("time", "weights"))
+    options = Options(cov, names["cluster"], lags, period, weight, names["absorb"])
+    keep = options.usable_rows(frame)
+    variables = array_variables(frame if np.all(keep) else frame[keep], names, intercept)
+    return _warned(Result(Model(options.sample(variables, frame, keep), small_sample)))
+
+
+def fit_panel(
+    data: pd.DataFrame,
+    y: Hashable,
+    unit: Hashable,
+    time: Hashable,
+    controls: Names = None,
+    *,
+    time_effects: bool = False,
+    max_lags: int | None = None,
+    small_sample: bool = True,
+    max_gb: float = 2.0,
+) -> PanelResult:
+    r"""Fit the dynamic panel :math:`y_{it} = \gamma y_{i,t-1} + w_{it}'\delta + \eta_i + u_{it}`.
+
+    Forward orthogonal deviations remove :math:`\eta_i`, and the row dated :math:`t` is instrumented
+    by the levels of :math:`y` up to :math:`t-1` (Windmeijer 2022, Section 7). Covariances are
+    clustered by unit.
+
+    Parameters
+    ----------
+    data : DataFrame
+        One row per unit and period, in any order. It may be unbalanced or have gaps.
+    y, unit, time : str
+        The columns of the outcome, the unit and the period. Periods are whole numbers, pandas
+        periods, or yearly, quarterly or monthly dates.
+    controls : str or list of str, optional
+        Numeric, strictly exogenous columns. Once transformed, they instrument themselves.
+    time_effects : bool
+        Add period dummies to the controls.
+    max_lags : int, optional
+        Use only the levels from :math:`t-1` back to :math:`t - \text{max\_lags}`.
+    small_sample, max_gb
+        As in `fit`.
+
+    Returns
+    -------
+    PanelResult
+    """
+    if max_lags is not None:
+        max_lags = whole_number(max_lags, "max_lags", 1)
+    sample, periods = panel_sample(
+        data, y, unit, time, as_list(controls), bool(time_effects), max_lags, max_gb
+    )
+    return _warned(PanelResult(PanelModel(sample, periods, small_sample)))
+
+
+def _warned(result: _AnyResult) -> _AnyResult:
+    for message in result._warnings:
+        warnings.warn(message, FitWarning, stacklevel=3)
+    return result
