@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmmf._checks import Floats, finite_array, one_of
-from gmmf._core.linalg import quadratic_form, require_invertible, solve
+from gmmf._core.linalg import quadratic_form, solve
 from gmmf._core.moments import Moments
 
 ESTIMATORS = ("ols", "2sls", "liml", "gmm", "gmmf")
@@ -57,8 +57,7 @@ def linear_gmm(moments: Moments, omega: ArrayLike) -> Floats:
     matrix = finite_array(omega, "omega")
     if matrix.shape[-2:] != (moments.n_instruments,) * 2:
         raise ValueError(f"omega needs a row and a column per instrument; got {matrix.shape}.")
-    require_invertible(matrix, moments.zz, "omega")
-    return estimate_along(moments, solve(matrix, moments.zx))
+    return estimate_along(moments, moments._direction(matrix, "omega"))
 
 
 def weights(moments: Moments, estimator: str) -> Floats:
@@ -130,8 +129,7 @@ def direction(moments: Moments, estimator: str) -> Floats:
         return moments.pi
     if estimator == "gmmf":
         return moments._robust_direction
-    omega = moments.omega_u(estimate(moments, "2sls"))
-    return solve(require_invertible(omega, moments.zz, "omega_u"), moments.zx)
+    return moments._direction(moments.omega_u(estimate(moments, "2sls")), "omega_u")
 
 
 def estimate_along(moments: Moments, a: Floats) -> Floats:

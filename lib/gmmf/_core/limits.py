@@ -15,8 +15,8 @@ def limit_weights(
 ) -> Floats:
     r"""Draw a grouped estimator's weights from their weak-instrument limit.
 
-    The weight on group :math:`s` is proportional to :math:`h_s(\mu_s + T_s)^2`, with independent
-    standard normal :math:`T_s` (Windmeijer 2022, Sections 4 and 5).
+    The weight on group :math:`s` is proportional to :math:`h_s(\mu_s + \xi_s)^2`, with independent
+    standard normal :math:`\xi_s` (Windmeijer 2022, Sections 4 and 5).
 
     Parameters
     ----------

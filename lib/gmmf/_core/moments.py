@@ -108,7 +108,10 @@ class Moments:
     @cached_property
     def _robust_direction(self) -> Floats:
         """Ω_v⁻¹ Z'x, which GMMf and the robust F share."""
-        return solve(require_invertible(self.omega_v, self.zz, "omega_v"), self.zx)
+        return self._direction(self.omega_v, "omega_v")
+
+    def _direction(self, omega: Floats, name: str) -> Floats:
+        return solve(require_invertible(omega, self.zz, name), self.zx)
 
 
 def _clustered(cluster: ArrayLike, n: int) -> Clustered:

@@ -11,9 +11,9 @@ from pandas.api import types
 from gmmf._checks import Floats, Integers
 from gmmf._data.sample import DOUBLE_PRECISION, SINGLE_PRECISION
 
-# Digits with any separators, sign, brackets, currency or percent sign.
+# Digits with any separators, sign, brackets, currency, percent sign or short unit.
 _NUMBER_AS_TEXT = re.compile(
-    r"[\s'(<>+\-−$€£¥]*[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?[\s%)$€£¥\-]*",
+    r"[\s'(<>+\-−$€£¥]*[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?[\s%)$€£¥\-]*([^\W\d_]{1,3}\s*)?",
 )
 _MISSING_AS_TEXT = re.compile(r"\s*(\.[a-z]?|-+|\?|#?n/?a|nan|null|none)?\s*", re.IGNORECASE)
 _NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
@@ -41,8 +41,9 @@ def select(data: pd.DataFrame, names: Iterable[Hashable]) -> pd.DataFrame:
 def _tidy(column: pd.Series) -> pd.Series:
     if column.dtype == object and types.infer_dtype(column.dropna()) in _NUMERIC_OBJECTS:
         # Whole numbers stay whole: long identifiers would merge as floats.
-        whole = types.infer_dtype(column.dropna()) == "integer"
-        return column.convert_dtypes() if whole else column.where(column.notna()).astype(float)
+        if types.infer_dtype(column.dropna()) == "integer":
+            return column.convert_dtypes()
+        column = column.where(column.notna()).astype(float)
     if is_text(column):
         labels = column.dropna().unique()
         blank = [label for label in labels if isinstance(label, str) and not label.strip()]

@@ -32,12 +32,11 @@ class Design:
         self.names = list(dict.fromkeys(name for used in uses.values() for name, _ in used))
         self._values = {name for used in uses.values() for name, label in used if not label}
         self._refuse_endogenous_terms()
+        self._refuse_row_order()
 
     def build(self, frame: pd.DataFrame, keep: np.ndarray) -> tuple[Variables, np.ndarray]:
         """Return the columns, and the rows left once transforms have made their own NaN."""
         while True:
-            if not keep.all():
-                self._refuse_row_order()
             rows = frame if keep.all() else frame[keep]
             data = pd.DataFrame(
                 {name: self._prepare(rows[name]) for name in self.names}, copy=False
@@ -73,8 +72,8 @@ class Design:
         for term in self._formula.terms:
             if _USES_ROW_ORDER.search(str(term)):
                 raise ValueError(
-                    f"{str(term)!r} depends on neighbouring rows, and some rows are dropped. "
-                    "Compute it first, and store it as a column."
+                    f"{str(term)!r} depends on neighbouring rows, and a formula knows nothing of "
+                    "their order, units or gaps. Compute it first, and store it as a column."
                 )
 
     def _prepare(self, column: pd.Series) -> pd.Series:

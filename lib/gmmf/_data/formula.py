@@ -41,7 +41,7 @@ def parse(formula: str) -> IvFormula:
     except (FormulaicError, SyntaxError) as error:
         raise ValueError(
             f"Cannot read the formula: {str(error).splitlines()[0]} Write it as {_EXAMPLE}, "
-            "with backticks around names that have spaces."
+            "with backticks around names that have spaces, and Q('class') for a Python keyword."
         ) from error
 
 

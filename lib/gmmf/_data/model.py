@@ -10,7 +10,7 @@ from gmmf._core.covariance import Clustered, Iid
 from gmmf._core.moments import Moments
 from gmmf._data import absorb
 from gmmf._data.basis import orthonormalise
-from gmmf._data.rank import is_singular, robust_matrix_problems
+from gmmf._data.rank import is_singular, many_instruments_note, robust_matrix_problems
 from gmmf._data.sample import Sample
 
 
@@ -50,6 +50,8 @@ class Model:
         self._omega_u: dict[float, Floats] = {}
         self.singular, self.fragile = robust_matrix_problems(self.basis, self.w2, self.covariance)
         self.unavailable = self._unavailable()
+        if not (self.singular or self.fragile):
+            self.notes += many_instruments_note(self.n, self.k, self.covariance)
 
     @cached_property
     def moments(self) -> Moments:
@@ -95,7 +97,10 @@ class Model:
             return float(self.covariance(x[:, None], self.residuals(b)).item() / (x @ x) ** 2)
         influence = self.influence(name)
         residuals_at = self.standard_estimate("2sls") if name == "gmm" else b
-        return float(influence @ self.omega_u(np.asarray(residuals_at)) @ influence)
+        variance = influence @ self.omega_u(np.asarray(residuals_at)) @ influence
+        # Scores that cancel within every cluster would give an error of zero.
+        per_unit_length = variance / (influence @ influence)
+        return np.nan if is_singular(per_unit_length.reshape(1, 1), self.n) else float(variance)
 
     def f_statistics(self) -> tuple[float, float, float]:
         """Return the non-robust, effective and robust F; NaN where one is unavailable."""

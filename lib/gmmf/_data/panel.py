@@ -32,9 +32,9 @@ def panel_sample(
     max_gb: float,
 ) -> tuple[Sample, Periods]:
     """Build the transformed equation, as Stata's xtabond2 does with `orthogonal noleveleq`."""
+    frame = columns.select(data, [y, unit, time, *controls])
     if len({y, unit, time}) < 3 or y in controls:
         raise ValueError("y, unit and time must be three columns, and y cannot be a control.")
-    frame = columns.select(data, [y, unit, time, *controls])
     frame = frame[columns.complete_rows(frame[[unit, time]])]
     repeated = frame[frame.duplicated([unit, time])]
     if len(repeated):

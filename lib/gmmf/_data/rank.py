@@ -11,6 +11,7 @@ _SINGULAR = 1e-12
 _NEARLY_SINGULAR = 1e-6
 # The share of an instrument's variation that one cluster may hold without a warning.
 _ONE_CLUSTER = 0.9
+_TERMS_PER_INSTRUMENT = 10
 
 
 def is_singular(omega: Floats, n: int) -> bool:
@@ -53,6 +54,19 @@ def robust_matrix_problems(basis: Basis, w2: Floats, covariance: Robust) -> tupl
     if isinstance(covariance, Clustered) and _one_cluster_dominates(basis, covariance):
         return "", "one cluster holds nearly all the variation in some combination of instruments."
     return "", ""
+
+
+def many_instruments_note(n: int, k: int, covariance: Robust) -> list[str]:
+    """Caution when so few terms estimate the robust matrix that its inverse is noticeably large."""
+    count, kind = (
+        (covariance.n_clusters, "clusters") if isinstance(covariance, Clustered) else (n, "rows")
+    )
+    if isinstance(covariance, Iid) or count >= _TERMS_PER_INSTRUMENT * k:
+        return []
+    return [
+        f"With {count / k:.1f} {kind} per instrument, F_r and the Anderson–Rubin statistic tend to "
+        "be too large. Distrust a narrow pass."
+    ]
 
 
 def _rows_fitted_exactly(basis: Basis) -> int:

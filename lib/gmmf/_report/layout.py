@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from gmmf._core.stock_yogo import stock_yogo
 from gmmf._data.model import Model
@@ -20,7 +21,7 @@ _BENCHMARKS = {
 _NAMES_LISTED = 12
 
 
-def warnings(model: Model) -> list[str]:
+def warnings(model: Model, estimates: pd.DataFrame) -> list[str]:
     """List what the user should know even without reading the summary."""
     messages = []
     basis = model.basis
@@ -38,7 +39,13 @@ def warnings(model: Model) -> list[str]:
             f"The robust first-stage matrix is nearly singular: {model.fragile} F_r may be far too "
             "large, and GMMf and the Anderson–Rubin test unreliable."
         )
-    return messages + list(model.unavailable.values())
+    messages += model.unavailable.values()
+    if (estimates.estimate.notna() & estimates.std_error.isna()).any():
+        messages.append(
+            "Some standard errors are unavailable, because the moments are fitted exactly within "
+            "every cluster. Use more clusters."
+        )
+    return messages
 
 
 def verdict(f: float, rejects: bool, tau: float, fragile: object) -> str:

@@ -83,7 +83,7 @@ class Result:
         self.n_clusters = covariance.n_clusters if isinstance(covariance, Clustered) else None
         self.dropped_instruments = model.basis.dropped_instruments
         self.dropped_controls = model.basis.dropped_controls
-        self._warnings = layout.warnings(model)
+        self._warnings = layout.warnings(model, self.estimates)
         self.notes = [*model.notes, *self._warnings]
 
     def coefficients(self, estimator: str = "gmmf", level: float = 0.95) -> pd.DataFrame:
@@ -106,6 +106,8 @@ class Result:
         if estimator in model.unavailable:
             raise ValueError(model.unavailable[estimator])
         estimates, errors = all_coefficients(model, estimator, self._CORRECTED)
+        if np.isnan(self.estimates.std_error[estimator]):
+            errors[:] = np.nan
         return _with_intervals(estimates, errors, [model.x_name, *model.basis.controls], level)
 
     def critical_values(

@@ -122,6 +122,13 @@ class PanelDesign:
         return _estimate_panels(e, *self._transformed)
 
 
+class _EveryDraw(Moments):
+    """Moments that keep a nearly singular draw: it belongs to the distribution under study."""
+
+    def _direction(self, omega: Floats, name: str) -> Floats:
+        return solve(omega, self.zx)
+
+
 def _estimate_panels(e: Floats, outcome: Floats, lag: Floats) -> Replications:
     """Estimate a batch of balanced panels whose levels are a lower-triangular transform of e.
 
@@ -149,7 +156,7 @@ def _estimate_panels(e: Floats, outcome: Floats, lag: Floats) -> Replications:
     v1, v2 = residual_on_instruments(outcome, zy), residual_on_instruments(lag, zx)
     both = np.stack([v1, v2], axis=1)
     products = np.einsum("ratj,rbtj->rabt", both @ gram[:, None], both)
-    moments = Moments(
+    moments = _EveryDraw(
         zz=zz,
         zx=zx,
         zy=zy,

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV := .venv
+READY := $(VENV)/.installed
+# Notebook kernels start the first `python` on the path.
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+
+.PHONY: book test test-browser test-install lab lint snapshots bench clean
+
+book: $(READY)
+	$(VENV)/bin/jupyter-book build . --all --warningiserror --keep-going
+
+test: $(READY)
+	$(VENV)/bin/pytest -n 2 --dist loadfile
+
+test-browser: book
+	$(VENV)/bin/pytest -n 2 --dist loadfile tests/browser
+
+test-install: $(READY)
+	$(VENV)/bin/pytest tests/install
+
+lab: $(READY)
+	$(VENV)/bin/jupyter lab $(LAB_FLAGS) book/index.md
+
+lint: $(READY)
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+
+snapshots: $(READY)
+	$(VENV)/bin/python tests/chapters.py
+
+bench: $(READY)
+	$(VENV)/bin/pip install --quiet -r tests/benchmarks/requirements.txt
+	$(VENV)/bin/python tests/benchmarks/run.py $(BENCH_FLAGS)
+
+clean:
+	rm -rf _build
+
+$(READY): requirements.txt pyproject.toml book/_ext/lab_settings.json
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet -r requirements.txt
+	mkdir -p $(VENV)/share/jupyter/lab/settings
+	cp book/_ext/lab_settings.json $(VENV)/share/jupyter/lab/settings/overrides.json
+	$(VENV)/bin/python -c "import matplotlib.font_manager"  # or a page would print its cache notice
+	touch $@

@@ -1,0 +1,17 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from samples import iv_data
+
+# Test workers and their kernels run side by side, and would fight over threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def data():
+    return iv_data()

@@ -1,0 +1,125 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import gmmf
+from samples import FORMULA, assert_same_fit, iv_data
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "y~[x~z1+z2+z3]+w",
+        "y ~ 1 + w + [x ~ z3 + z1 + z2]",
+        "y ~ center(w) + [x ~ scale(z1) + I(2 * z2) + {z3 - z1}]",
+        "I(y + 0) ~ Q('w') + [I(x) ~ (z1 + z2 + z3 + p) - p]",
+        "y ~ w\n + [x ~ z1 + z2\n + z3]",
+    ],
+)
+def test_spellings_of_one_model(data, formula):
+    assert_same_fit(gmmf.fit(formula, data), gmmf.fit(FORMULA, data))
+
+
+@pytest.mark.parametrize(
+    ("formula", "count"),
+    [
+        ("y ~ [x ~ C(b)]", 4),
+        ("y ~ 0 + [x ~ C(b)]", 5),
+        ("y ~ [x ~ C(b)] - 1", 5),
+        ("y ~ C(c) + [x ~ C(c):C(b)]", 12),
+        ("y ~ [x ~ z1:C(c)]", 3),
+        ("y ~ [x ~ z1 * z2]", 3),
+        ("y ~ [x ~ poly(z1, 3)]", 3),
+        ("y ~ [x ~ C(c, levels=[2, 1, 0])]", 2),
+        ("y ~ w + [x:w ~ z1:w + z2:w]", 2),
+    ],
+)
+def test_categories_and_interactions_expand_to_full_rank(data, formula, count):
+    assert gmmf.fit(formula, data).n_instruments == count
+
+
+def test_transforms_equal_stored_columns(data):
+    stored = data.assign(y=np.exp(data.y / 9), x=data.x**3, w=np.log(data.p), z3=data.z1 * data.z2)
+    formula = "np.exp(y / 9) ~ np.log(p) + [I(x**3) ~ z1 * z2]"
+    assert_same_fit(gmmf.fit(formula, data), gmmf.fit(FORMULA, stored))
+
+
+def test_a_two_level_category_may_be_the_regressor(data):
+    treated = data.x > 0
+    fits = [
+        gmmf.fit(FORMULA, data.assign(x=x)) for x in (np.where(treated, "yes", "no"), 1.0 * treated)
+    ]
+    assert_same_fit(*fits)
+
+
+@pytest.mark.parametrize("name", ["år i skole", "wage ($)", "a.b", "x~[1]", "exp", "scale"])
+def test_awkward_column_names(data, name):
+    data.loc[4, "z1"] = np.nan
+    renamed = data.rename(columns={"z1": name})
+    for term in (f"`{name}`", f"center(`{name}`)", f"Q('{name}')"):
+        fit = gmmf.fit(f"y ~ w + [x ~ {term} + z2 + z3]", renamed)
+        assert_same_fit(fit, gmmf.fit(FORMULA, data))
+
+
+def test_a_python_keyword_as_a_column_name(data):
+    renamed = data.rename(columns={"c": "class"})
+    assert_same_fit(
+        gmmf.fit(FORMULA + " + C(Q('class'))", renamed), gmmf.fit(FORMULA + " + C(c)", data)
+    )
+    with pytest.raises(ValueError, match=r"Q\('class'\)"):
+        gmmf.fit(FORMULA + " + C(class)", renamed)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ x + w", "Write the formula as"),
+        ("y ~ w | a | [x ~ z1]", "absorb="),
+        ("y ~ w + [x + p ~ z1 + z2]", "one endogenous regressor"),
+        ("y ~ [x ~ z1] + [p ~ z2]", "one endogenous regressor"),
+        ("y ~ [C(c) ~ z1 + z2]", "one endogenous regressor"),
+        ("y + p ~ [x ~ z1]", "one outcome"),
+        ("y ~ w * [x ~ z1]", "put interactions inside"),
+        ("y ~ w + [x ~ ]", "No instrument"),
+        ("y ~ w + [x ~ z1 + x]", "'x' appears among the instruments"),
+        ("y ~ w + [x ~ z1 + np.abs(x)]", "'x' appears among the instruments"),
+        ("y ~ x:w + [x ~ z1]", "'x' appears among the controls"),
+        ("y ~ w + [x ~ z1 + y]", "outcome 'y' appears"),
+        ("y ~ w + [x ~ z11]", "no column 'z11'.*'z1'"),
+        ("y ~ w + [x ~ log(z11)]", "no column 'z11'"),
+        ("y ~ w + [x ~ nothing(z1)]", "Cannot evaluate"),
+        ("y ~ w + [x ~ z1 z2]", "Cannot read the formula"),
+        ("y ~ (w + [x ~ z1]", "Cannot read the formula"),
+        ("y ~ w + [x ~ np.log(c)]", "infinite"),
+        (None, "must be a string"),
+    ],
+)
+def test_bad_formulas(data, formula, message):
+    with pytest.raises(ValueError, match=message):
+        gmmf.fit(formula, data)
+
+
+@pytest.mark.parametrize("term", ["lag(z2)", "I(z2.shift())", "np.diff(z2)", "np.cumsum(z2)"])
+def test_terms_that_depend_on_row_order_are_refused(data, term):
+    with pytest.raises(ValueError, match="neighbouring rows"):
+        gmmf.fit(f"y ~ [x ~ z1 + {term}]", data)
+
+
+@pytest.mark.parametrize(
+    "term", ["C(t)", "C(g):C(a):C(b):C(c):C(g + 1)", "C(t // 2):z2", "bs(z2, df=20000)", "label"]
+)
+def test_a_huge_expansion_is_refused_with_the_limit(term):
+    data = iv_data(n=60_000)
+    with pytest.raises(ValueError, match="limit is 2 GB"):
+        gmmf.fit(f"y ~ {term} + [x ~ z1]", data.assign(label="firm " + data.t.astype(str)))
+
+
+def test_the_limit_can_be_changed(data):
+    with pytest.raises(ValueError, match=r"limit is 1e-06 GB"):
+        gmmf.fit(FORMULA, data, max_gb=1e-6)
+
+
+@pytest.mark.parametrize("template", [" * ".join(["v{}"] * 30), f"({' + '.join(['v{}'] * 30)})**9"])
+def test_a_huge_number_of_terms_is_refused_before_parsing(template):
+    with pytest.raises(ValueError, match="limit is 100,000"):
+        gmmf.fit(f"y ~ {template.format(*range(30))} + [x ~ z]", pd.DataFrame())
