@@ -112,6 +112,12 @@ def summarise(result: "Result", tau: float, alpha: float, benchmark: str) -> Rep
         *_other_tests(result),
         *result.notes,
     ]
+    if result.n_instruments == 2 and benchmark != "simplified":
+        remarks.insert(
+            1,
+            "With two instruments the Nagar bias can vanish while the true bias does not. "
+            "summary(benchmark='simplified') is the safer test.",
+        )
     if result._CORRECTED:
         remarks.append("Two-step GMM has Windmeijer-corrected standard errors.")
     if not model.small_sample:

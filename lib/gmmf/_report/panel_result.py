@@ -36,11 +36,10 @@ class PanelResult(Result):
         """
         model = self._model
         r = model.basis.r
+        instruments = r[model.p : -2, model.p : -2]
         rows = []
         for period in (periods := np.unique(model.instrument_period)):
-            own = np.linalg.qr(r[model.p : -2, model.p : -2][:, model.instrument_period == period])[
-                0
-            ]
+            own = np.linalg.qr(instruments[:, model.instrument_period == period]).Q
             zx, zy, k = model.zx @ own, model.zy @ own, own.shape[1]
             variance, nobs = model.period_variance[period], model.rows_in_period[period]
             rows.append(

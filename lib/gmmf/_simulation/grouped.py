@@ -147,9 +147,8 @@ class GroupedDesign:
         first, second = draw_shocks(shocks, rng, (2, len(group)))
         sd_v, shared, own = self._loadings()
         pi = self.pi[group]
-        return self.beta * pi + shared[group] * first + own[group] * second, pi + sd_v[
-            group
-        ] * first
+        y = self.beta * pi + shared[group] * first + own[group] * second
+        return y, pi + sd_v[group] * first
 
     def _draw_statistics(self, rng: np.random.Generator, sizes: Integers) -> GroupStatistics:
         size = 1.0 * sizes

@@ -1,0 +1,47 @@
+title: Weak instruments and the robust F-statistic
+author: the gmmf developers, after Windmeijer (2022)
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [_build, ".*", "**/.*", lib, tests]
+bibtex_bibfiles: [book/references.bib]
+
+execute:
+  # Only this mode evaluates the {eval} roles that put computed numbers in the prose.
+  execute_notebooks: inline
+  timeout: 600
+  stderr_output: error
+
+parse:
+  myst_enable_extensions: [colon_fence, dollarmath]
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_exercise
+    - sphinx-mathjax-offline
+  local_extensions:
+    book_site: book/_ext
+    notebook_downloads: book/_ext
+  config:
+    nb_execution_raise_on_error: true
+    nb_execution_show_tb: true
+    nb_eval_name_regex: ".+"
+    nb_merge_streams: true
+    myst_heading_anchors: 2
+    math_numfig: false
+    bibtex_reference_style: author_year_round
+    bibtex_default_style: plain
+    default_role: literal
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
+    toc_object_entries_show_parents: hide
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_theme_options:
+      navbar_persistent: []
+      home_page_in_toc: false
+      use_download_button: true
+      search_bar_text: Search this book

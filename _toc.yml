@@ -1,0 +1,30 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: The paper
+    chapters:
+      - file: book/01-introduction
+      - file: book/02-grouped-data
+      - file: book/03-gmmf
+      - file: book/04-asymptotics
+      - file: book/05-variance-of-u
+      - file: book/06-monte-carlo
+      - file: book/07-dynamic-panel
+      - file: book/08-testing
+      - file: book/09-conclusions
+      - file: book/a1-high-endogeneity
+      - file: book/a2-limits
+  - caption: Beyond the paper
+    chapters:
+      - file: book/10-nagar-bias
+      - file: book/11-your-data
+      - file: book/12-your-panel
+  - caption: Reference
+    chapters:
+      - file: book/scorecard
+      - file: book/notation
+      - file: book/conventions
+      - file: book/api
+      - file: book/performance
+      - file: book/development
+      - file: book/bibliography
