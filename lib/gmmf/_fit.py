@@ -167,7 +167,7 @@ def fit_panel(
     time_effects : bool
         Add period dummies to the controls.
     max_lags : int, optional
-        Use only the levels from :math:`t-1` back to :math:`t - \text{max\_lags}`.
+        Use only this many of the latest levels, counting back from :math:`t-1`.
     small_sample, max_gb
         As in `fit`.
 

@@ -1,6 +1,11 @@
-// One listener serves every explorer on the page, however often a notebook re-runs the cell.
+// These listeners serve every explorer on the page, however often a notebook re-runs the cell.
 if (!window.gmmfExplorerListens) {
   window.gmmfExplorerListens = true;
+  // JupyterLab would move the focus to its cell before the slider saw the key.
+  window.addEventListener("keydown", (event) => {
+    const moves = /^(Arrow|Page|Home|End|Tab)/.test(event.key);
+    if (moves && event.target.closest?.(".gmmf-explorer")) event.stopPropagation();
+  }, true);
   document.addEventListener("input", (event) => {
     const explorer = event.target.closest(".gmmf-explorer");
     if (!explorer) return;

@@ -63,10 +63,9 @@ class Explorer:
         payload = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
         assets = files("gmmf.book")
         style, script = (assets.joinpath(f"explorer.{end}").read_text() for end in ("css", "js"))
-        # The data-lm attribute keeps JupyterLab from taking the arrow keys for itself.
         return (
-            f'<div class="gmmf-explorer" role="group" aria-label="{escape(self._name)}" '
-            f'data-lm-suppress-shortcuts="true"><style>{style}</style>'
+            f'<div class="gmmf-explorer" role="group" aria-label="{escape(self._name)}">'
+            f"<style>{style}</style>"
             f'<div class="gmmf-controls">{"".join(map(_slider, self._sliders))}</div>'
             f'<div class="gmmf-grids">{"".join(map(_grid, self._first))}</div>'
             f'<script type="application/json">{payload}</script><script>{script}</script></div>'

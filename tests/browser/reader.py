@@ -1,0 +1,56 @@
+"""A browser tab that records whatever goes wrong in it."""
+
+from chapters import ROOT
+
+SITE = ROOT / "_build" / "html"
+PAGES = sorted(f"book/{path.stem}.html" for path in (ROOT / "book").glob("*.md"))
+DESKTOP = {"viewport": {"width": 1400, "height": 900}}
+PHONE = {"viewport": {"width": 390, "height": 800}, "has_touch": True}
+
+UNRENDERED_MATHEMATICS = r"""() => {
+  const article = document.querySelector("article");
+  const failed = [...article.querySelectorAll("mjx-merror, mjx-container [style*='color: red']")];
+  const skipped = [...article.querySelectorAll(".math")].filter((math) => !math.querySelector("mjx-container"));
+  const prose = article.cloneNode(true);
+  prose.querySelectorAll("pre, code, script, style, mjx-container").forEach((node) => node.remove());
+  const raw = prose.textContent.match(/\$|\\[a-zA-Z(\[]|\{(eval|eq|cite)/g) ?? [];
+  return [...failed, ...skipped].map((node) => node.textContent).concat(raw);
+}"""
+
+
+class Reader:
+    def __init__(self, browser, base, **options):
+        self.base, self.problems = base, []
+        self.page = browser.new_context(**DESKTOP | options).new_page()
+        self.page.on("pageerror", lambda error: self.problems.append(f"script error: {error}"))
+        self.page.on("console", self._on_console)
+        self.page.route(lambda url: not url.startswith(base), self._refuse)
+
+    def _on_console(self, message):
+        if message.type == "error":  # a missing file logs one too
+            self.problems.append(f"console: {message.text} at {message.location['url']}")
+
+    def _refuse(self, route):
+        self.problems.append(f"outside request: {route.request.url}")
+        route.abort()
+
+    def open(self, path):
+        self.page.goto(self.base + path)
+        self.page.evaluate("() => window.MathJax?.startup?.promise")
+        return self.page
+
+    def unfold(self):
+        self.page.evaluate(
+            """() => {
+              document.querySelectorAll("article details").forEach((fold) => (fold.open = true));
+              document.querySelectorAll(".toggle-hidden button").forEach((fold) => fold.click());
+            }"""
+        )
+
+    def unrendered_mathematics(self):
+        return self.page.evaluate(UNRENDERED_MATHEMATICS)
+
+    def sideways_overflow(self):
+        return self.page.evaluate(
+            "() => document.documentElement.scrollWidth - document.documentElement.clientWidth"
+        )
