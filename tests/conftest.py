@@ -12,6 +12,11 @@ settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=
 settings.load_profile("seeded")
 
 
+def pytest_collectstart(collector):
+    if hasattr(collector, "skip_compare"):  # an nbval snapshot, which keeps plain text only
+        collector.skip_compare += ("text/html",)
+
+
 @pytest.fixture
 def data():
     return iv_data()

@@ -46,6 +46,13 @@ def test_the_summary_follows_its_arguments(data):
         assert words in text
 
 
+def test_two_instruments_bring_advice_to_use_the_simplified_test(data):
+    two = gmmf.fit("y ~ w + [x ~ z1 + z2]", data)
+    assert "With two instruments" in str(two)
+    assert "With two instruments" not in str(two.summary(benchmark="simplified"))
+    assert "With two instruments" not in str(gmmf.fit(FORMULA, data))
+
+
 def test_tiny_estimates_keep_their_digits(data):
     fit = gmmf.fit(FORMULA, data.assign(y=data.y * 1e-9))
     assert f"{fit.estimates.estimate['2sls']:.4e}" in str(fit)

@@ -79,7 +79,7 @@ def test_levels_seen_only_in_dropped_rows_leave_no_column(data):
 @pytest.mark.parametrize("name", ["y", "x", "w", "z1", "p", "g"])
 @pytest.mark.parametrize("dtype", [float, "Float64", object])
 def test_infinite_values_are_an_error(data, name, dtype):
-    data[name] = data[name].where(data.t != 3, -np.inf).astype(dtype)
+    data[name] = (1.0 * data[name]).where(data.t != 3, -np.inf).astype(dtype)
     with pytest.raises(ValueError, match=f"'{name}' has infinite values"):
         gmmf.fit(FORMULA, data, weights="p", cluster="g")
 

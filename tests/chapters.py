@@ -1,0 +1,68 @@
+"""The chapters as nbval snapshots. Run this file, with or without chapter names, to refresh them.
+
+A snapshot holds a chapter's code cells, a cell for the numbers in each stretch of its prose, and
+their plain-text outputs.
+"""
+
+import re
+import sys
+from base64 import b64decode
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import jupytext
+import nbformat
+from nbclient import NotebookClient
+
+ROOT = Path(__file__).resolve().parent.parent
+SNAPSHOTS = ROOT / "tests" / "snapshots"
+KEY_FIGURE = ROOT / "book" / "_static" / "key-figure.png"  # the README shows it
+CHAPTERS = sorted(
+    path for path in (ROOT / "book").glob("*.md") if "{code-cell}" in path.read_text("utf-8")
+)
+
+
+def snapshot_path(chapter):
+    return SNAPSHOTS / f"{chapter.stem}.ipynb"
+
+
+def code_of(chapter):
+    sources = []
+    for cell in jupytext.read(chapter).cells:
+        if cell.cell_type == "code":
+            sources.append(cell.source)
+        elif expressions := re.findall(r"\{eval\}`([^`]*)`", cell.source):
+            sources.append("\n".join(f"print({expression})" for expression in expressions))
+    return sources
+
+
+def is_current(chapter):
+    stored = nbformat.read(snapshot_path(chapter), as_version=4)
+    return [cell.source for cell in stored.cells] == code_of(chapter)
+
+
+def refresh(chapter):
+    cells = [
+        nbformat.v4.new_code_cell(source, id=f"cell-{number}")
+        for number, source in enumerate(code_of(chapter))
+    ]
+    notebook = nbformat.v4.new_notebook(cells=cells)
+    NotebookClient(notebook, timeout=600, record_timing=False, coalesce_streams=True).execute()
+    notebook.metadata = {"kernelspec": jupytext.read(chapter).metadata.kernelspec}
+    for cell in notebook.cells:
+        for output in cell.outputs:
+            if chapter.stem == "index" and "image/png" in output.get("data", ()):
+                KEY_FIGURE.write_bytes(b64decode(output.data["image/png"]))
+            if "data" in output:
+                output.data, output.metadata = {"text/plain": output.data["text/plain"]}, {}
+    nbformat.write(notebook, snapshot_path(chapter))
+    return chapter.stem
+
+
+if __name__ == "__main__":
+    for stale in set(SNAPSHOTS.glob("*.ipynb")) - set(map(snapshot_path, CHAPTERS)):
+        stale.unlink()
+    wanted = [path for path in CHAPTERS if path.stem.startswith(tuple(sys.argv[1:]) or "")]
+    with ProcessPoolExecutor(2) as pool:
+        for name in pool.map(refresh, wanted):
+            print("refreshed", name)
