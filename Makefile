@@ -3,6 +3,8 @@ VENV := .venv
 READY := $(VENV)/.installed
 # Notebook kernels start the first `python` on the path.
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+# Jupyter refuses root, the only user in many containers, unless told.
+LAB_FLAGS ?= $(if $(filter 0,$(shell id -u)),--allow-root)
 
 .PHONY: book test test-browser test-install lab lint snapshots bench clean
 

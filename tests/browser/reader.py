@@ -10,9 +10,10 @@ PHONE = {"viewport": {"width": 390, "height": 800}, "has_touch": True}
 UNRENDERED_MATHEMATICS = r"""() => {
   const article = document.querySelector("article");
   const failed = [...article.querySelectorAll("mjx-merror, mjx-container [style*='color: red']")];
-  const skipped = [...article.querySelectorAll(".math")].filter((math) => !math.querySelector("mjx-container"));
+  const skipped = [...article.querySelectorAll(".math")]
+    .filter((math) => !math.querySelector("mjx-container"));
   const prose = article.cloneNode(true);
-  prose.querySelectorAll("pre, code, script, style, mjx-container").forEach((node) => node.remove());
+  prose.querySelectorAll("pre, code, script, style, mjx-container").forEach((e) => e.remove());
   const raw = prose.textContent.match(/\$|\\[a-zA-Z(\[]|\{(eval|eq|cite)/g) ?? [];
   return [...failed, ...skipped].map((node) => node.textContent).concat(raw);
 }"""

@@ -83,9 +83,10 @@ def test_explorer_is_readable_in_both_themes(new_reader, site, path, theme):
     colours = page.locator(".gmmf-explorer :is(b, th, td span)").evaluate_all(
         r"""(nodes) => nodes.map((node) => {
           const rgb = (colour) => colour.match(/[\d.]+/g).map(Number);
+          const fill = (box) => rgb(getComputedStyle(box).backgroundColor);
           let behind = node;
-          while (rgb(getComputedStyle(behind).backgroundColor)[3] < 1) behind = behind.parentElement;
-          return [rgb(getComputedStyle(node).color), rgb(getComputedStyle(behind).backgroundColor)];
+          while (fill(behind)[3] < 1) behind = behind.parentElement;
+          return [rgb(getComputedStyle(node).color), fill(behind)];
         })"""
     )
     assert colours

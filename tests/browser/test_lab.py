@@ -63,4 +63,3 @@ def test_a_chapter_opens_as_a_notebook_renders_and_runs(new_reader, lab):
     before = float(weight.text_content())
     notebook.get_by_role("slider").first.press("ArrowRight")
     assert float(weight.text_content()) > before
-
