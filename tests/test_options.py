@@ -159,3 +159,19 @@ def test_bad_options(data, option, message):
     data = data.assign(one=1, fifth=5 * data.t, day=pd.date_range("2000-01-01", periods=300))
     with pytest.raises(ValueError, match=message):
         gmmf.fit(FORMULA, data, **option)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda d: gmmf.fit(FORMULA, d, small_sample="no"),
+        lambda d: gmmf.fit_arrays(d.y, d.x, d.z1, intercept="False"),
+        lambda d: gmmf.fit_panel(d, "y", "g", "t", time_effects="no"),
+        lambda d: gmmf.GroupedDesign([1], [1], [0], [1], fixed_sizes="no"),
+        lambda d: gmmf.stock_yogo(3, recompute="no"),
+        lambda d: gmmf.simulate(gmmf.GroupedDesign([1], [1], [0], [1]), progress="no"),
+    ],
+)
+def test_text_is_not_taken_for_true(data, call):
+    with pytest.raises(ValueError, match="must be True or False"):
+        call(data)

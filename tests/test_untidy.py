@@ -171,6 +171,25 @@ def test_numbers_as_text_are_refused_as_categories_too_unless_wrapped(data):
     assert_same_fit(*(gmmf.fit(f"y ~ C({name}) + [x ~ z1 + z2]", data) for name in "wc"))
 
 
+@pytest.mark.parametrize("twin", ["Süd", "süd ", "süd.", "su\u0308d", "ｓüｄ"])
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda d: gmmf.fit(FORMULA + " + region", d),
+        lambda d: gmmf.fit(FORMULA, d, absorb="region"),
+        lambda d: gmmf.fit_arrays(d.y, d.x, d.z1, cluster=d.region),
+        lambda d: gmmf.fit_panel(
+            d.assign(t=d.groupby("g").cumcount()), "y", "region", "t", max_lags=1
+        ),
+    ],
+    ids=["category", "fixed effect", "cluster", "unit"],
+)
+def test_labels_that_look_alike_bring_a_warning(data, fit, twin):
+    data["region"] = data.g.map(lambda g: {0: "süd", 1: twin}.get(g, f"region {g}"))
+    with pytest.warns(gmmf.FitWarning, match="In 'region', the labels .* count as different"):
+        fit(data)
+
+
 def test_ordinary_text_becomes_dummies(data):
     data["region"] = np.array(["north", "zone 2", "18-25"])[data.c]
     assert_same_fit(*(gmmf.fit(f"y ~ {t} + [x ~ z1 + z2]", data) for t in ("region", "C(c)")))
@@ -239,7 +258,10 @@ def test_a_nearly_singular_matrix_warns_and_withholds_the_verdict(
         (lambda d: d.assign(z3=2 * d.x + d.z1), "'x' is constant, or an exact combination"),
         (lambda d: d.assign(y=3 * d.x), "no error term"),
         (lambda d: d[:4], "more columns than its 4 rows"),
-        (lambda d: d[:0], "No row is complete"),
+        (lambda d: d[:0], "the data are empty"),
+        (lambda d: d.set_index(["w", "t"]), "'w'. It is in the index"),
+        (lambda d: d.rename(columns=str.upper), "Did you mean 'Y'"),
+        (lambda d: pd.DataFrame({"y;x;w": ["1;2;3"]}), "'y;x;w'.*separator"),
         (lambda d: d.assign(w=np.nan), "'w' is missing in 300"),
         (lambda d: d.assign(w=pd.Timestamp("2000-01-01")), "'w' must hold real numbers"),
         (lambda d: d.assign(w=d.w * 1j), "'w' must hold real numbers"),

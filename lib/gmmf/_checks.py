@@ -11,7 +11,7 @@ Integers = NDArray[np.int64]
 
 
 class FitWarning(UserWarning):
-    """A fit dropped columns, or some of its statistics are unavailable or fragile."""
+    """A fit dropped columns, met suspect labels, or has unavailable or fragile statistics."""
 
 
 def finite_array(values: ArrayLike, name: str) -> Floats:
@@ -59,6 +59,13 @@ def number_between(value: object, name: str, low: float = 0, high: float = 1) ->
             f"{name} must be a number strictly between {low:g} and {high:g}; got {value!r}."
         )
     return float(value)
+
+
+def true_or_false(value: object, name: str) -> bool:
+    """Return `value` as a bool, refusing text such as "no", which Python takes as true."""
+    if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
 
 
 def one_of(value: object, name: str, options: Collection[str]) -> None:

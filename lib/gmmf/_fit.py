@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gmmf._checks import FitWarning, whole_number
+from gmmf._checks import FitWarning, true_or_false, whole_number
 from gmmf._data import columns
 from gmmf._data.arrays import array_frame, array_variables
 from gmmf._data.model import Model
@@ -77,7 +77,8 @@ def fit(
     Warns
     -----
     FitWarning
-        If collinear columns are dropped, or the robust matrix is singular or nearly so.
+        If collinear columns are dropped, two labels look like one, or the robust matrix is
+        singular or nearly so.
     """
     from gmmf._data.design import Design  # formulaic is slow to import, and only this needs it
     from gmmf._data.formula import parse
@@ -177,8 +178,9 @@ def fit_panel(
     """
     if max_lags is not None:
         max_lags = whole_number(max_lags, "max_lags", 1)
+    time_effects = true_or_false(time_effects, "time_effects")
     sample, periods = panel_sample(
-        data, y, unit, time, as_list(controls), bool(time_effects), max_lags, max_gb
+        data, y, unit, time, as_list(controls), time_effects, max_lags, max_gb
     )
     return _warned(PanelResult(PanelModel(sample, periods, small_sample)))
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from gmmf._checks import Floats, number_between, one_of, whole_number
+from gmmf._checks import Floats, number_between, one_of, true_or_false, whole_number
 
 WALD_CRITICAL_VALUE = float(special.chdtri(1, 0.05))
 
@@ -48,7 +48,7 @@ def stock_yogo(
     k = whole_number(k, "k", 1)
     threshold = number_between(threshold, "threshold", 0.05 if kind == "size" else 0)
     key = (kind, k, round(threshold, 12))
-    if not recompute and key in _published():
+    if not true_or_false(recompute, "recompute") and key in _published():
         return StockYogoValue(_published()[key], "published")
     distortion = limit_relative_bias if kind == "bias" else limit_wald_size
     mu2 = _concentration_where(lambda mu2: distortion(k, mu2), threshold)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from gmmf._checks import true_or_false
 from gmmf._data import columns
 from gmmf._data.sample import INTERCEPT, Variable, Variables, intercept
 
@@ -69,7 +70,7 @@ def array_variables(
             for name in names[role]
         ]
 
-    constant = [intercept(len(rows))] if add_intercept else []
+    constant = [intercept(len(rows))] if true_or_false(add_intercept, "intercept") else []
     return Variables(
         variables("y")[0], variables("x")[0], variables("z"), constant + variables("controls")
     )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Iterable
 from difflib import get_close_matches
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -26,16 +27,47 @@ def select(data: pd.DataFrame, names: Iterable[Hashable]) -> pd.DataFrame:
     columns = {}
     for name in names:
         if not isinstance(name, Hashable):
-            raise ValueError(f"Expected the name of a column; got a {type(name).__name__}.")
+            raise ValueError(
+                f"Expected the name of a column; got a {type(name).__name__}. Store the values in "
+                "data and give their name, or use fit_arrays."
+            )
         if name not in data.columns:
-            close = get_close_matches(str(name), [str(column) for column in data.columns], n=1)
-            hint = f"Did you mean {close[0]!r}?" if close else "Check data.columns."
-            raise ValueError(f"The data have no column {name!r}. {hint}")
+            raise ValueError(f"The data have no column {name!r}. {_hint(name, data)}")
         column = data[name]
         if isinstance(column, pd.DataFrame):
             raise ValueError(f"The data have several columns named {name!r}; rename or drop one.")
         columns[name] = _tidy(column.reset_index(drop=True))
     return pd.DataFrame(columns, copy=False)
+
+
+def _hint(name: Hashable, data: pd.DataFrame) -> str:
+    if name in data.index.names:
+        return "It is in the index; pass data.reset_index()."
+    available = data.columns
+    spellings = {_plain_spelling(str(column)): column for column in available}
+    if close := get_close_matches(_plain_spelling(str(name)), spellings, n=1):
+        return f"Did you mean {spellings[close[0]]!r}?"
+    return f"Their columns start with {list(available[:5])}; check the file's header and separator."
+
+
+def _plain_spelling(text: str) -> str:
+    return " ".join(normalize("NFKC", text).casefold().split()).rstrip(".")
+
+
+def lookalike_labels(frame: pd.DataFrame) -> list[str]:
+    """Caution about labels that differ only in case, spacing, a final stop or Unicode form."""
+    cautions = []
+    for name, column in frame.items():
+        seen: dict[str, Hashable] = {}
+        for label in column.dropna().unique().tolist() if is_text(column) else ():
+            first = seen.setdefault(_plain_spelling(str(label)), label)
+            if first is not label:
+                cautions.append(
+                    f"In {name!r}, the labels {first!a} and {label!a} count as different. "
+                    "If they are not, give them one spelling."
+                )
+                break
+    return cautions
 
 
 def _tidy(column: pd.Series) -> pd.Series:
@@ -158,6 +190,6 @@ def complete_rows(frame: pd.DataFrame) -> np.ndarray:
         complete &= column.notna().to_numpy()
     if not complete.any():
         missing = frame.isna().sum()
-        cause = f"{missing.idxmax()!r} is missing in {missing.max()}" if len(frame) else "no rows"
-        raise ValueError(f"No row is complete: of {len(frame)} rows, {cause}. Check the data.")
+        worst = f"{missing.idxmax()!r} is missing in {missing.max()} of {len(frame)} rows"
+        raise ValueError(f"No row is complete: {worst if len(frame) else 'the data are empty'}.")
     return complete

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gmmf._checks import Floats
+from gmmf._checks import Floats, true_or_false
 from gmmf._core import estimators, first_stage
 from gmmf._core.covariance import Clustered, Iid
 from gmmf._core.moments import Moments
@@ -25,8 +25,8 @@ class Model:
     def __init__(self, sample: Sample, small_sample: bool) -> None:
         self.y_name, self.x_name = sample.variables.y.name, sample.variables.x.name
         self.covariance, self.n_dropped = sample.covariance, sample.n_dropped
-        self.small_sample = bool(small_sample)
-        self.notes = list(sample.notes)
+        self.small_sample = true_or_false(small_sample, "small_sample")
+        self.notes, self.cautions = list(sample.notes), sample.cautions
         self.n_absorbed, n_charged = self._count_effects(sample)
         self.basis = orthonormalise(sample, self.n_absorbed)
         q, r = self.basis.q, self.basis.r

@@ -84,6 +84,7 @@ class Options:
             cause = "missing values" + ("" if self.weights is None else " or zero weight")
             notes.append(f"Dropped {n_dropped:,} of {len(keep):,} rows for {cause}.")
         sample = Sample(variables, self._covariance(rows, notes), n_dropped, None, effects, notes)
+        sample.cautions = columns.lookalike_labels(frame)
         if self.weights is not None:
             sample.weights = columns.numbers(rows[self.weights])
             notes.append(f"Analytic weights: {self.weights}.")

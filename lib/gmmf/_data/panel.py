@@ -115,7 +115,8 @@ def panel_sample(
         notes.append(f"Dropped {n_dropped:,} of {len(data):,} rows for missing values.")
     clusters = Clustered(np.unique(row_unit, return_inverse=True)[1], str(unit))
     periods = Periods(labels, row_period, np.array(instrument_period, dtype=np.int64))
-    return Sample(variables, clusters, n_dropped, notes=notes), periods
+    cautions = columns.lookalike_labels(frame)
+    return Sample(variables, clusters, n_dropped, notes=notes, cautions=cautions), periods
 
 
 def _without_residue(deviations: Floats, levels: Floats) -> Floats:

@@ -43,6 +43,7 @@ class Sample:
     weights: Floats | None = None
     effects: dict[str, Integers] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
 
 
 def intercept(n: int) -> Variable:

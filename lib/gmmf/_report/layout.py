@@ -23,7 +23,7 @@ _NAMES_LISTED = 12
 
 def warnings(model: Model, estimates: pd.DataFrame) -> list[str]:
     """List what the user should know even without reading the summary."""
-    messages = []
+    messages = list(model.cautions)
     basis = model.basis
     for role, names in (
         ("controls", basis.dropped_controls),

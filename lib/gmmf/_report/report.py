@@ -63,7 +63,7 @@ class Report:
         """Return the summary as a LaTeX ``table`` environment that needs no packages."""
         lines = [
             r"\begin{table}[htbp]",
-            r"\centering\small",
+            r"\centering\small\setlength{\tabcolsep}{4pt}",
             rf"\caption{{{_latex('. '.join(self._heading))}}}",
             *(_latex_table(table) for table in self._tables),
             r"\begin{minipage}{\linewidth}\footnotesize",

@@ -13,6 +13,7 @@ from gmmf._checks import (
     finite_vector,
     number_between,
     same_length,
+    true_or_false,
     whole_number,
 )
 from gmmf._core.grouped import GroupStatistics, summarise_groups
@@ -57,6 +58,7 @@ class GroupedDesign:
         same_length(**vectors)
         n, beta = whole_number(self.n, "n", 1), number_between(self.beta, "beta", -np.inf, np.inf)
         vars(self).update(vectors, n=n, beta=beta)
+        true_or_false(self.fixed_sizes, "fixed_sizes")
         correlation = self.cov_uv / np.sqrt(self.var_u * self.var_v)
         worst = np.abs(correlation).argmax()
         if abs(correlation[worst]) >= 1:

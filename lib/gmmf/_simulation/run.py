@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from gmmf._checks import one_of, whole_number
+from gmmf._checks import one_of, true_or_false, whole_number
 from gmmf._core.covariance import row_blocks
 from gmmf._simulation.grouped import GroupedDesign
 from gmmf._simulation.panel import PanelDesign
@@ -59,7 +59,7 @@ def simulate(
     if sampler == "fast" and shocks is not None:
         raise ValueError("The fast sampler needs normal errors; with shocks, use sampler='rows'.")
     rows = sampler == "rows" or shocks is not None
-    shown = _is_interactive() if progress is None else progress
+    shown = _is_interactive() if progress is None else true_or_false(progress, "progress")
 
     with tqdm(total=reps, delay=_SECONDS_BEFORE_PROGRESS, disable=not shown, leave=False) as bar:
         for chunk in row_blocks(reps, max(1, design._chunk_size(rows))):
