@@ -43,5 +43,4 @@ $(READY): requirements.txt pyproject.toml book/_ext/lab_settings.json
 	$(VENV)/bin/pip install --quiet -r requirements.txt
 	mkdir -p $(VENV)/share/jupyter/lab/settings
 	cp book/_ext/lab_settings.json $(VENV)/share/jupyter/lab/settings/overrides.json
-	$(VENV)/bin/python -c "import matplotlib.font_manager"  # or a page would print its cache notice
 	touch $@

@@ -1,5 +1,6 @@
 import os
 
+import matplotlib.font_manager  # noqa: F401 - builds the font cache, or a cell would announce that
 import pytest
 from hypothesis import settings
 

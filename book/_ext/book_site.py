@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import matplotlib.font_manager  # noqa: F401 - builds the font cache, or a page would announce that
 from jupyter_client import AsyncKernelManager
 from myst_nb.core.execute.inline import ModifiedNotebookClient
 from sphinx.application import Sphinx

@@ -61,7 +61,7 @@ def _authors(app: Sphinx) -> dict[str, tuple[str, str]]:
     entries = parse_file(Path(app.srcdir, app.config.bibtex_bibfiles[0])).entries
     return {
         key: (
-            " and ".join(person.last_names[0].strip("{}") for person in entry.persons["author"]),
+            " and ".join(" ".join(person.last_names) for person in entry.persons["author"]),
             entry.fields["year"],
         )
         for key, entry in entries.items()

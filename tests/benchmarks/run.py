@@ -34,7 +34,8 @@ def main():
     print(HEADER)
     for name in arguments.only:
         for *cells, met in CASES[name]():
-            lines.append(f"| {' | '.join(cells)} | {'yes' if met else 'no'} |")
+            row = f"| {' | '.join(cells)} | {'yes' if met else 'no'} |"
+            lines.append(re.sub(r"(?<=[≥≤<]) | (?=(ms|s|MB) )", "\N{NO-BREAK SPACE}", row))
             print(lines[-1], flush=True)
     print(f"\n{machine()}")
     if arguments.record:

@@ -51,6 +51,13 @@ class Reader:
     def unrendered_mathematics(self):
         return self.page.evaluate(UNRENDERED_MATHEMATICS)
 
+    def equations_cut_off(self):
+        return self.page.locator("div.math mjx-container").evaluate_all(
+            """(equations) => equations
+              .filter((box) => box.firstChild.offsetWidth > box.clientWidth + 1)
+              .map((box) => box.textContent)"""
+        )
+
     def sideways_overflow(self):
         return self.page.evaluate(
             "() => document.documentElement.scrollWidth - document.documentElement.clientWidth"

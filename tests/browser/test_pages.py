@@ -21,9 +21,8 @@ def test_page_renders_on_a_desktop_and_a_phone(new_reader, site, path):
     page = reader.open(path)
     reader.unfold()
     assert reader.unrendered_mathematics() == []
-    cut_off = "(all) => all.filter((e) => e.scrollWidth > e.clientWidth + 1).map((e) => e.id)"
-    assert page.locator("div.math").evaluate_all(cut_off) == []
     page.set_viewport_size(PHONE["viewport"])
+    assert reader.equations_cut_off() == []
     assert reader.sideways_overflow() == 0
     assert reader.problems == []
 
@@ -35,6 +34,8 @@ def test_the_page_checks_can_fail(new_reader, site):
         r"""async () => {
           const article = document.querySelector("article");
           article.insertAdjacentHTML("beforeend", '<p class="math">\\(\\nosuchmacro\\)</p>');
+          const long = "x".repeat(90);
+          article.insertAdjacentHTML("beforeend", `<div class="math">\\[${long}\\]</div>`);
           await MathJax.typesetPromise();
           article.insertAdjacentHTML("beforeend", "<p>$x</p>");
           document.body.insertAdjacentHTML("beforeend", '<p style="width: 500px">wide</p>');
@@ -44,6 +45,7 @@ def test_the_page_checks_can_fail(new_reader, site):
         }"""
     )
     assert len(reader.unrendered_mathematics()) == 2
+    assert len(reader.equations_cut_off()) == 1
     assert reader.sideways_overflow() > 0
     for kind in ("outside request", "404", "script error: planted"):
         assert any(kind in problem for problem in reader.problems)

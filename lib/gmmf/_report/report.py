@@ -64,7 +64,7 @@ class Report:
         lines = [
             r"\begin{table}[htbp]",
             r"\centering\small\setlength{\tabcolsep}{4pt}",
-            rf"\caption{{{_latex('. '.join(self._heading))}}}",
+            rf"\caption{{{_latex('. '.join(self._heading))}}}\medskip",
             *(_latex_table(table) for table in self._tables),
             r"\begin{minipage}{\linewidth}\footnotesize",
             *(rf"{_latex(remark)}\par" for remark in self._remarks),
