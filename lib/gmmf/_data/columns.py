@@ -17,7 +17,7 @@ _NUMBER_AS_TEXT = re.compile(
     r"[\s'(<>+\-−$€£¥]*[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?[\s%)$€£¥\-]*([^\W\d_]{1,3}\s*)?",
 )
 _MISSING_AS_TEXT = re.compile(r"\s*(\.[a-z]?|-+|\?|#?n/?a|nan|null|none)?\s*", re.IGNORECASE)
-_NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
+_NUMERIC_OBJECTS = ("floating", "mixed-integer-float", "decimal", "boolean", "empty")
 
 
 def select(data: pd.DataFrame, names: Iterable[Hashable]) -> pd.DataFrame:
@@ -71,10 +71,10 @@ def lookalike_labels(frame: pd.DataFrame) -> list[str]:
 
 
 def _tidy(column: pd.Series) -> pd.Series:
-    if column.dtype == object and types.infer_dtype(column.dropna()) in _NUMERIC_OBJECTS:
-        # Whole numbers stay whole: long identifiers would merge as floats.
-        if types.infer_dtype(column.dropna()) == "integer":
-            return column.convert_dtypes()
+    held = types.infer_dtype(column.dropna()) if column.dtype == object else None
+    if held == "integer":  # whole numbers stay whole: long identifiers would merge as floats
+        return column.convert_dtypes()
+    if held in _NUMERIC_OBJECTS:
         column = column.where(column.notna()).astype(float)
     if is_text(column):
         labels = column.dropna().unique()

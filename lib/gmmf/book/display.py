@@ -4,7 +4,7 @@ import pandas as pd
 
 from gmmf._report.labels import LABELS
 
-_HEADERS = LABELS | {
+HEADERS = LABELS | {
     "mean": "Mean",
     "median": "Median",
     "sd": "Std. dev.",
@@ -76,7 +76,7 @@ def table(data: object, decimals: int = 3, **by_column: int) -> Table:
             for name, column in frame.items()
         },
         index=frame.index,
-    ).rename(index=_HEADERS, columns=_HEADERS)
+    ).rename(index=HEADERS, columns=HEADERS)
     if cells.index.nlevels == cells.columns.nlevels == 1 and (name := cells.index.name):
         # As the corner of the header, the index's name needs no row of its own.
         cells = cells.rename_axis(index=None, columns=name[0].upper() + name[1:])

@@ -15,7 +15,7 @@ import numpy as np
 
 from gmmf import GroupedDesign, Simulation, simulate
 from gmmf._report.labels import COLOURS, LABELS
-from gmmf.book.display import num
+from gmmf.book.display import HEADERS, num
 
 
 class Slider(NamedTuple):
@@ -101,12 +101,8 @@ def grouped(
             for name, f in zip(names, ("f_effective", "f_robust"), strict=True)
         ]
         rows = {"Mean F (effective, robust)": own_f} | {
-            label: [_cell(f"{name}.{key}", summary.loc[name, key], name) for name in names]
-            for key, label in (
-                ("relative_bias", "Relative bias"),
-                ("rejection_rate", "Rejection rate"),
-                ("sd", "Std. dev."),
-            )
+            HEADERS[key]: [_cell(f"{name}.{key}", summary.loc[name, key], name) for name in names]
+            for key in ("relative_bias", "rejection_rate", "sd")
         }
         states.append(
             [Grid("Results", [LABELS[name] for name in names], rows), _weights(sim, names)]
@@ -116,14 +112,12 @@ def grouped(
 
 def panel(sims: Mapping[float, Simulation], start: float) -> Explorer:
     """Explore panel simulations, keyed by σ_u,3."""
+    keys = ("relative_bias", "sd")
     states = []
     for sim in sims.values():
         summary = sim.summary()
         estimators = {
-            LABELS[name]: [
-                _cell(f"{name}.{key}", summary.loc[name, key], name)
-                for key in ("relative_bias", "sd")
-            ]
+            LABELS[name]: [_cell(f"{name}.{key}", summary.loc[name, key], name) for key in keys]
             for name in ("2sls", "gmm", "gmmf", "gmmf_diag")
         }
         statistics = {
@@ -133,7 +127,7 @@ def panel(sims: Mapping[float, Simulation], start: float) -> Explorer:
         }
         states.append(
             [
-                Grid("Results", ["Relative bias", "Std. dev."], estimators),
+                Grid("Results", [HEADERS[key] for key in keys], estimators),
                 Grid("First stage", ["Median"], statistics),
                 _weights(sim, ("2sls", "gmmf", "gmmf_diag")),
             ]

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from gmmf import Simulation
 from gmmf._report.labels import COLOURS, LABELS
+from gmmf.book.display import HEADERS
 
 _STYLE = {
     "axes.spines.top": False,
@@ -63,7 +64,7 @@ def curves(
         ax.fill_between(x, value - 2 * error, value + 2 * error, color=colour, alpha=0.25, lw=0)
     level = 0.05 if statistic == "rejection_rate" else 0.10
     ax.axhline(level, color="black", linestyle="--", linewidth=1, label=f"{level:.2f}")
-    ax.set_ylabel(statistic.replace("_", " ").capitalize())
+    ax.set_ylabel(HEADERS[statistic])
 
 
 def size_and_bias(summaries: Sequence[pd.DataFrame], ticks: Sequence[int]) -> None:

@@ -13,18 +13,9 @@ import pandas as pd
 from gmmf import Simulation, limit_wald_size, limit_weights, simulate
 from gmmf._report.labels import LABELS
 from gmmf.book import designs, paper
-from gmmf.book.display import Table, num, table
+from gmmf.book.display import HEADERS, Table, num, table
 
 _STANDARD_ERRORS = 4
-_STATISTICS = {
-    "mean": "mean",
-    "sd": "std. dev.",
-    "relative_bias": "relative bias",
-    "rejection_rate": "rejection rate",
-}
-_DETAILS = {"f": "Own F", "var_v": "Variance of v"} | {
-    f"weight_{name}": f"{label} weight" for name, label in LABELS.items()
-}
 Printed = Mapping[str, Mapping[str, str]]
 
 
@@ -65,7 +56,7 @@ def results(sim: Simulation, printed: Printed, *, calibrated: bool = False) -> l
     for statistic, row in printed.items():
         for name, value in row.items():
             ours, error = summary.loc[name, [statistic, f"{statistic}_se"]]
-            quantity = f"{LABELS[name]}: {_STATISTICS[statistic]}"
+            quantity = f"{LABELS[name]}: {HEADERS[statistic].lower()}"
             score = compare(quantity, ours, error, value, len(sim.draws))
             scores.append(_calibrated(score) if calibrated and not name.startswith("f_") else score)
     return scores
@@ -76,7 +67,7 @@ def details(sim: Simulation, printed: Mapping[str, str]) -> list[Score]:
     index = sim.details.index
     return [
         compare(
-            f"{_DETAILS[column]}, {index.name} {label}",
+            f"{HEADERS[column]}, {index.name} {label}",
             sim.details.loc[label, column],
             sim.details_se.loc[label, column],
             value,
@@ -101,7 +92,7 @@ def figure_1_claims(reps: int = 200_000, seed: int = 0) -> list[Score]:
         sim = simulate(designs.with_mean_f(designs.moderate(), mean_f), reps, seed)
         ours, error = sim.summary().loc["gmmf", [statistic, f"{statistic}_se"]]
         verdict = "differs" if ours - _STANDARD_ERRORS * error > 0.10 else "reproduced"
-        quantity = f"GMMf: {_STATISTICS[statistic]} at a mean robust F of {mean_f}"
+        quantity = f"GMMf: {HEADERS[statistic].lower()} at a mean robust F of {mean_f}"
         scores.append(Score(quantity, ours, error, "< 0.10", verdict))
     return scores
 
@@ -164,8 +155,8 @@ def side_by_side(sim: Simulation, printed: Mapping[str, str]) -> Table:
     """Lay out a table of groups or periods, with the paper's column beside each of ours."""
     columns = {}
     for column, row in printed.items():
-        columns[_DETAILS[column], "ours"] = sim.details[column]
-        columns[_DETAILS[column], "paper"] = row.split()
+        columns[HEADERS[column], "ours"] = sim.details[column]
+        columns[HEADERS[column], "paper"] = row.split()
     frame = pd.DataFrame(columns)
     return table(frame.set_axis([f"{frame.index.name.title()} {label}" for label in frame.index]))
 
