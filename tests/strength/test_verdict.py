@@ -102,6 +102,17 @@ def test_the_jackknife_decides_with_many_skewed_instruments_on_few_rows(few_draw
     fit = fits[vetoed.index(True)]
     assert fit.weak_instrument_tests().f_jackknife["2sls"] < 10
     assert "F collapses when each residual" in text_of(fit)
+    assert "does not confirm the pass for 2SLS (F collapses when each residual" in fit.methods()
+
+
+def test_the_jackknife_undoes_the_controls_leverage_as_hc2_does(data):
+    z = np.linalg.qr((data[INSTRUMENTS] - data[INSTRUMENTS].mean()).to_numpy()).Q
+    x = (data.x - data.x.mean()).to_numpy()
+    leverage = np.vecdot(z, z)
+    left_by_constant = 1 - 1 / len(x)
+    v = (x - z @ (x @ z)) * np.sqrt(left_by_constant) / (left_by_constant - leverage)
+    tests = gmmf.fit("y ~ [x ~ z1 + z2 + z3]", data).weak_instrument_tests()
+    assert tests.f_jackknife["2sls"] == pytest.approx((x @ z) @ (x @ z) / (v**2 @ leverage))
 
 
 @pytest.mark.parametrize("cluster", [None, "pair"])

@@ -123,6 +123,8 @@ def _requirement(test: Verdict) -> str:
         return "the covariance matrix is nearly singular"
     if np.isinf(test.finite_sample_value):
         return "the independent observations are too few"
+    if test.collapses:
+        return "F collapses when each residual comes from a fit that leaves it out"
     return f"it requires {test.finite_sample_value:.1f}"
 
 
