@@ -15,14 +15,14 @@ ALLOWED = {
     "_numerics": set(),
     "_core": {f"gmmf._numerics.{name}" for name in ("covariance", "linalg", "tolerances")}
     | {"gmmf._numerics.distributions"},
-    "_input": {"gmmf._core.deviations", "gmmf._numerics.covariance", "gmmf._numerics.least_squares"}
-    | {"pandas", "formulaic", "narwhals"},
+    "_input": {f"gmmf._numerics.{name}" for name in ("codes", "covariance", "least_squares")}
+    | {"gmmf._core.deviations", "pandas", "formulaic", "narwhals"},
     "_model": {"gmmf._numerics", "gmmf._core", "gmmf._input.sample"},
     "_strength": {"gmmf._numerics", "gmmf._core", "gmmf._model"},
     "_sets": {"gmmf._numerics", "gmmf._core", "gmmf._model"},
     "_simulation": {"gmmf._numerics", "gmmf._core", "gmmf._model.fitted_study", "pandas"},
     "_report": {"gmmf._sets.intervals", "gmmf._sets.late.Late", "gmmf._strength.outcome"}
-    | {"pandas", "matplotlib"},
+    | {"gmmf._sets.disagreement.Disagreement", "pandas", "matplotlib"},
     "_result": {"gmmf._numerics", "gmmf._core", "gmmf._model", "gmmf._strength", "gmmf._sets"}
     | {"gmmf._simulation", "gmmf._report", "gmmf.__version__", "pandas", "matplotlib"},
 }

@@ -11,6 +11,7 @@ from gmmf._input.arrays import array_table, array_terms
 from gmmf._input.options import Names, Options, as_list
 from gmmf._input.panel import Panel
 from gmmf._input.room import Room
+from gmmf._input.sample import N_ENDOGENOUS
 from gmmf._input.table import Table
 from gmmf._model.model import Model
 from gmmf._model.panel_model import PanelModel
@@ -192,8 +193,8 @@ def fit_arrays(
     labels = {*names["cluster"], *names["absorb"], time_name}
     frame = table.select(table.names, values=set(table.names) - labels)
     terms = array_terms(frame, names, intercept)
-    given = 2 + sum(not term.categorical for term in (*terms.controls, *terms.instruments))
-    sample = options.sample(terms, table, frame, Room(max_gb, given))
+    numeric = [term for term in (*terms.controls, *terms.instruments) if not term.categorical]
+    sample = options.sample(terms, table, frame, Room(max_gb, N_ENDOGENOUS + len(numeric)))
     return _warned(Result(Model(sample, small_sample)))
 
 

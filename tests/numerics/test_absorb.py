@@ -6,6 +6,7 @@ from scipy import linalg
 import gmmf
 from gmmf._numerics import absorb
 from gmmf._numerics.absorb import counting, normal_equations, sparse_solve, sweep
+from gmmf._numerics.codes import is_nested
 
 
 def chain(length):
@@ -78,8 +79,8 @@ def test_distinct_lists_the_largest_first_and_leaves_out_coarser_sets():
     industry = firm // 4
     year = rows % 3
     assert absorb.distinct([year, industry, firm, firm]) == [2, 0]
-    assert absorb.is_nested(firm, industry)
-    assert not absorb.is_nested(industry, firm)
+    assert is_nested(firm, industry)
+    assert not is_nested(industry, firm)
 
 
 def test_a_very_long_chain_leaves_deviations_from_each_jobs_mean():

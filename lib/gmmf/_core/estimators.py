@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from gmmf._checks import Floats, Integers, finite_array, one_of
 from gmmf._core.moments import Moments, X, Y
+from gmmf._numerics.covariance import Robust
 from gmmf._numerics.linalg import quadratic_form, solve
 
 ESTIMATORS = ("ols", "2sls", "liml", "gmm", "gmmf")
@@ -158,6 +159,12 @@ def direction(moments: Moments, estimator: str) -> Floats:
 def period_variances(residuals: Floats, period: Integers) -> Floats:
     """Return each period's first-stage variance, by which diagonal GMMf divides its weight."""
     return np.bincount(period, residuals**2) / np.maximum(np.bincount(period), 1)
+
+
+def diagonal_omega(z: Floats, residuals: Floats, period: Integers) -> Floats:
+    """Return diagonal GMMf's Ω = Σₜ σ²ₜ Zₜ'Zₜ, given the first stage's residuals."""
+    spread = np.sqrt(period_variances(residuals, period))
+    return Robust()(z, spread[period])
 
 
 def estimate_along(moments: Moments, a: Floats) -> Floats:

@@ -52,5 +52,15 @@ def f_robust(moments: Moments) -> Floats:
     Returns
     -------
     ndarray
+
+    Examples
+    --------
+    One group is quiet and strong, and the other erratic. Only the robust F sees the first.
+
+    >>> import gmmf
+    >>> z = [[1, 0], [1, 0], [0, 1], [0, 1]]
+    >>> moments = gmmf.Moments.from_arrays(y=[0, 2, -1, 1], x=[0.9, 1.1, 0, 6], z=z)
+    >>> [round(float(f(moments))) for f in (gmmf.f_nonrobust, gmmf.f_effective, gmmf.f_robust)]
+    [2, 2, 101]
     """
     return np.vecdot(moments._robust_direction, moments.zx) / moments.n_instruments

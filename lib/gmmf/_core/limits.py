@@ -95,7 +95,8 @@ def limit_draws(
         # Nothing drawn here reads vv or nobs, which have no finite limit.
         unused = np.full((2, 2), np.nan)
         psi_u, psi_v = np.hsplit(part, 2)
-        m = Moments(zz, zz @ drift + psi_v, psi_u, unused, 0, vv, residual_covariance)
+        zx = zz @ drift + psi_v
+        m = Moments(zz, zx, zy=psi_u, vv=unused, nobs=0, omega_v=vv, omega_u=residual_covariance)
         chunks.append(
             {name: estimate(m, name) for name in ("2sls", "gmmf")}
             | {f"wald_{name}": wald(m, name) for name in ("2sls", "gmmf")}

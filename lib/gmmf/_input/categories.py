@@ -10,7 +10,7 @@ import pandas as pd
 
 from gmmf._checks import Integers
 from gmmf._input.sample import Remarks
-from gmmf._numerics.covariance import cross_codes, renumber
+from gmmf._numerics.codes import cross_codes, renumber
 
 # What Stata, SAS, spreadsheets and astype(str) write for a missing value, and for nothing else.
 _SURELY_MISSING = re.compile(r"\.[a-zA-Z_]?|#[A-Z/0]+[!?]|#N/A|<NA>|nan|NaN|NaT")
@@ -90,10 +90,3 @@ def codes(column: pd.Series) -> Integers:
 def combine(columns: Sequence[Integers]) -> Integers:
     """Number the combinations of codes that occur, from zero and in sorted order."""
     return reduce(cross_codes, columns[1:], renumber(columns[0]))
-
-
-def representatives(codes: Integers) -> Integers:
-    """Return one position at which each code occurs."""
-    positions = np.empty(codes.max() + 1, np.int64)
-    positions[codes] = np.arange(len(codes))
-    return positions

@@ -3,14 +3,14 @@
 import datetime
 import re
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from gmmf._checks import Floats, Integers
+from gmmf._checks import Floats
 from gmmf._input import categories
 from gmmf._input.sample import DOUBLE_PRECISION, SINGLE_PRECISION
 
@@ -28,8 +28,6 @@ _DATE = re.compile(
     rf"|\d\d?[- ]?{_MONTH}[- ]?\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})([ T]\d\d?:.*)?",
     re.IGNORECASE,
 )
-# Doubles end at 1e308, and sums of squares need room.
-_LARGEST = 1e150
 
 
 def tidy(column: pd.Series) -> pd.Series:
@@ -108,7 +106,7 @@ def _holds_dates(name: Hashable) -> str:
 
 
 def _quantities(texts: list[str], long_suffixes: bool) -> list[str]:
-    """Pick the numbers. A long suffix must recur, as a unit does; '5th grade' has none."""
+    """Pick the numbers. A long suffix must recur, as 'miles' does; '5th grade' has none."""
     matches = {text: _QUANTITY.fullmatch(normalize("NFKC", text)) for text in texts}
     suffixes = {text: match["suffix"] for text, match in matches.items() if match}
     uses = Counter(suffix for suffix in suffixes.values() if not _ORDINAL.match(suffix))
@@ -163,45 +161,3 @@ def precision(column: pd.Series) -> float:
     """Return the relative rounding error of a column, which bounds what collinear can mean."""
     single = column.dtype in (np.float32, np.float16) and (column % 1 > 0).any()
     return SINGLE_PRECISION if single else DOUBLE_PRECISION
-
-
-def is_ordinary(values: Floats) -> bool:
-    """Tell, in one quick pass, that no value is missing or extreme."""
-    with np.errstate(all="ignore"):
-        return len(values) / _LARGEST**2 < float(values @ values) < _LARGEST**2
-
-
-def refuse_extreme(name: Hashable, values: Floats) -> None:
-    """Refuse numbers that are infinite, or whose squares would overflow or vanish."""
-    if is_ordinary(values):
-        return
-    size = float(np.abs(values[~np.isnan(values)]).max(initial=0))
-    if size == np.inf:
-        raise ValueError(
-            f"{name!r} has infinite values, as a log of zero or a division by zero gives. Correct "
-            "them, or set them to NaN if the estimate is to leave those rows out."
-        )
-    if size > _LARGEST or 0 < size < 1 / _LARGEST:
-        fault = "large" if size > 1 else "small"
-        raise ValueError(f"{name!r} is too {fault} to square; rescale it.")
-
-
-def missing_rows(frame: pd.DataFrame) -> dict[Hashable, Integers]:
-    """Find where each column is missing. None may be extreme."""
-    for name, column in frame.items():
-        if column.dtype.kind == "f":
-            refuse_extreme(name, column.to_numpy())
-    return {name: np.flatnonzero(column.isna()) for name, column in frame.items()}
-
-
-def complete_rows(missing: Mapping[Hashable, Integers], n: int) -> np.ndarray:
-    """Mark the rows at which no column is missing, of which there must be some."""
-    complete = np.ones(n, dtype=bool)
-    for rows in missing.values():
-        complete[rows] = False
-    if not complete.any():
-        worst = max(missing, key=lambda name: len(missing[name]))
-        raise ValueError(
-            f"No row is complete: {worst!r} is missing in {len(missing[worst])} of {n} rows."
-        )
-    return complete

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from gmmf._checks import Floats, Integers
-from gmmf._input import columns
+from gmmf._input import columns, usable
 from gmmf._input.sample import DOUBLE_PRECISION
 
 
@@ -37,7 +37,7 @@ class Numbers:
 
     @cached_property
     def _is_ordinary(self) -> bool:
-        return all(map(columns.is_ordinary, self.values.values()))
+        return all(map(usable.is_ordinary, self.values.values()))
 
     def missing_rows(self) -> Integers:
         """Return the rows at which some column is NaN."""
@@ -52,7 +52,7 @@ class Numbers:
         """Return the columns."""
         if not self._is_ordinary:
             for column in self.values.values():
-                columns.refuse_extreme(self.name, column)
+                usable.refuse_extreme(self.name, column)
         return {name: v for name, v in self.values.items() if not reduced or name != self.base}
 
     def take(self, keep: np.ndarray) -> "Numbers":

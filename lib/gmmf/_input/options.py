@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from gmmf._checks import Integers, one_of, whole_number
-from gmmf._input import categories, columns
+from gmmf._input import categories, columns, usable
 from gmmf._input.room import Room
 from gmmf._input.sample import Remarks, Sample
 from gmmf._input.table import Table, as_name
 from gmmf._input.terms import Terms, multiply_out
 from gmmf._input.time.periods import series_periods
-from gmmf._numerics.covariance import Clustered, Covariance, Hac, Iid, Robust, TwoWay, renumber
+from gmmf._numerics.codes import renumber, representatives
+from gmmf._numerics.covariance import Clustered, Covariance, Hac, Iid, Robust, TwoWay
 
 Names = Hashable | list[Hashable] | None
 
@@ -76,9 +77,10 @@ class Options:
                 keep[np.flatnonzero(keep)] = shared
         if not keep.all():
             terms = terms.take(keep)
+        covariance = self._covariance(rows, table, frame, keep)
         sample = Sample(
-            covariance=self._covariance(rows, table, frame, keep),
-            variables=multiply_out(terms, len(rows), room, self.lags is not None, remarks),
+            covariance=covariance,
+            variables=multiply_out(terms, len(rows), room, not covariance.works_by_cell, remarks),
             n_dropped=len(frame) - len(rows),
             effects=effects,
             notes=remarks.notes,
@@ -91,16 +93,16 @@ class Options:
             sample.cluster_labels = _labels_by_code(named, clusters.codes)
         if self.weights is not None:
             sample.weights = columns.numbers(rows[self.weights])
-            columns.refuse_extreme(self.weights, sample.weights)
+            usable.refuse_extreme(self.weights, sample.weights)
             sample.weights_name = str(self.weights)
             sample.notes.append(f"Analytic weights: {self.weights}.")
         return sample
 
     def _usable_rows(self, terms: Terms, own: pd.DataFrame, remarks: Remarks) -> np.ndarray:
         """Mark the rows that are complete and have a positive weight."""
-        missing = columns.missing_rows(own)
+        missing = usable.missing_rows(own)
         missing.update((factor.name, factor.missing_rows()) for factor in terms.factors)
-        keep = columns.complete_rows(missing, len(own))
+        keep = usable.complete_rows(missing, len(own))
         cause = "missing values"
         if self.weights is not None:
             cause += " or zero weight"
@@ -141,7 +143,7 @@ def _codes(rows: pd.DataFrame, name: Hashable, table: Table) -> Integers:
 
 
 def _labels_by_code(named: pd.DataFrame, codes: Integers) -> np.ndarray:
-    distinct = named.iloc[categories.representatives(codes)]
+    distinct = named.iloc[representatives(codes)]
     if distinct.shape[1] == 1:
         return np.asarray(distinct.iloc[:, 0])
     joined = [", ".join(map(categories.as_text, row)) for row in distinct.itertuples(index=False)]
@@ -153,7 +155,7 @@ def _not_singletons(effects: dict[str, Integers], remarks: Remarks) -> np.ndarra
     left = list(effects.values())
     n = len(left[0])
     positions = np.arange(n)
-    while (alone := np.any([(np.bincount(codes) == 1)[codes] for codes in left], axis=0)).any():
+    while (alone := _alone(left)).any():
         positions = positions[~alone]
         left = [codes[~alone] for codes in left]
     if not len(positions):
@@ -166,4 +168,11 @@ def _not_singletons(effects: dict[str, Integers], remarks: Remarks) -> np.ndarra
             f"Dropped {n - len(positions):,} singleton row(s), which the absorbed effects fit "
             "exactly."
         )
-    return np.bincount(positions, minlength=n) > 0
+    shared = np.zeros(n, dtype=bool)
+    shared[positions] = True
+    return shared
+
+
+def _alone(effects: list[Integers]) -> np.ndarray:
+    """Mark the rows that have some category to themselves."""
+    return np.any([np.bincount(codes)[codes] == 1 for codes in effects], axis=0)

@@ -9,16 +9,17 @@ import pandas as pd
 
 from gmmf._checks import Floats, Integers
 from gmmf._core.deviations import forward_deviations
-from gmmf._input import columns
-from gmmf._input.categories import codes, representatives
+from gmmf._input import columns, usable
+from gmmf._input.categories import codes
 from gmmf._input.factors import Category, from_column
 from gmmf._input.panel_controls import feedback, refuse_shifted_outcome
 from gmmf._input.room import Room
-from gmmf._input.sample import DOUBLE_PRECISION, Periods, Sample, Variable, Variables
+from gmmf._input.sample import DOUBLE_PRECISION, N_ENDOGENOUS, Periods, Sample, Variable, Variables
 from gmmf._input.table import Table
 from gmmf._input.terms import Term, one_column
 from gmmf._input.time.periods import looks_like_time, read_periods
-from gmmf._numerics.covariance import Clustered, renumber
+from gmmf._numerics.codes import n_categories, renumber, representatives
+from gmmf._numerics.covariance import Clustered
 
 
 class Panel:
@@ -39,7 +40,7 @@ class Panel:
         self._table = table
         self._room = room
         self._controls = controls
-        self._complete = columns.complete_rows(columns.missing_rows(frame), len(frame))
+        self._complete = usable.complete_rows(usable.missing_rows(frame), len(frame))
         self._place(frame, unit, time)
         room.require_dense(prod(self._shape), 3 + len(controls), self._cure)
 
@@ -110,7 +111,7 @@ class Panel:
         self._units = self._frame[unit]
         times = self._frame[time]
         self._unit_of = codes(self._units)
-        n_units = int(self._unit_of.max()) + 1
+        n_units = n_categories(self._unit_of)
         n_times = times.nunique()
         sizes = f"{time!r} gives {n_times:,} periods and {unit!r} {n_units:,} units"
         if n_times > n_units and looks_like_time(self._units) and not looks_like_time(times):
@@ -248,7 +249,7 @@ class Panel:
         return column.nunique() - 1 if columns.is_text(column) else 1
 
     def _require_room(self, n_instruments: int, n_controls: int) -> None:
-        n_columns = 2 + n_instruments + n_controls
+        n_columns = N_ENDOGENOUS + n_instruments + n_controls
         self._room.require_instruments(n_instruments, self._cure)
         self._room.require_dense(len(self._row_unit), n_columns, self._cure)
         self._room.require_columns(len(self._row_unit), n_columns, self._cure)

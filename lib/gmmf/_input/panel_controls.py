@@ -21,6 +21,7 @@ _FEWEST_MATCHES = 8
 _RATIOS_MATCH = 0.001
 _SHARE_MATCHING = 0.6  # a shift by rows is wrong across gaps, and first periods may be filled in
 _SHARE_MATCHING_IF_COARSE = 0.97  # whole numbers match by chance, and steady trends nearly do
+_DECIMALS_TOLD_APART = 2  # of a change, as a share of the largest
 _WIDEST_STEP = 30  # the jump in y where a control steps up, in y's usual spacings
 _SHARE_EXPLAINED = 0.9  # by past y, of what is new in a control
 _SPARE_ROWS = 20
@@ -31,7 +32,7 @@ _CURE = (
 
 
 def refuse_shifted_outcome(control: Floats, history: Floats, name: Hashable, y: Hashable) -> None:
-    """Refuse y at one other date: in any units, differenced, rounded or monotonically recoded."""
+    """Refuse y at one other date: on any scale, differenced, rounded or monotonically recoded."""
     units = _fullest(control + history)
     control = control[units]
     history = history[units]
@@ -136,6 +137,7 @@ def _proportional(a: Floats, b: Floats) -> bool:
         return False
     ratio = a[both] / b[both]
     matches = np.abs(ratio / np.sort(ratio)[len(ratio) // 2] - 1) < _RATIOS_MATCH
-    varied = len(np.unique(np.round(a[both] / np.abs(a[compared]).max(), 2))) >= _FEWEST_MATCHES
+    sizes = np.round(a[both] / np.abs(a[compared]).max(), _DECIMALS_TOLD_APART)
+    varied = len(np.unique(sizes)) >= _FEWEST_MATCHES
     share = _SHARE_MATCHING if varied else _SHARE_MATCHING_IF_COARSE
     return matches.sum() >= max(_FEWEST_MATCHES, share * compared.sum())

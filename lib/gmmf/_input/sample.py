@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gmmf._checks import Floats, Integers
+from gmmf._numerics.codes import n_categories
 from gmmf._numerics.covariance import Covariance
 
 # Relative rounding errors of stored columns, with room for the arithmetic that made them.
 DOUBLE_PRECISION = 1e-13
 SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 INTERCEPT = "Intercept"
+N_ENDOGENOUS = 2  # the columns of y and x
 
 
 class Variable(NamedTuple):
@@ -54,7 +56,7 @@ class Variables(NamedTuple):
         """Return a column with one value for each row, however it is stored."""
         if variable.cells is None or self.cell_of_row is None:
             return variable.values
-        by_cell = np.zeros(self.cell_of_row.max() + 1)
+        by_cell = np.zeros(n_categories(self.cell_of_row))
         by_cell[variable.cells] = variable.values
         return by_cell[self.cell_of_row]
 
@@ -83,7 +85,7 @@ class Sample:
     # The caller's index for these rows, and each cluster's label. The model only passes them on.
     row_labels: Any = None
     cluster_labels: Any = None
-    max_gb: float = 2.0
+    max_gb: float = field(kw_only=True)
     weights_name: str | None = None
 
 

@@ -1,5 +1,6 @@
 """Multiply a model's terms out into columns, with dummies stored by cell and not by row."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
@@ -11,11 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from gmmf._checks import Integers
-from gmmf._input.categories import as_text, combine, representatives
-from gmmf._input.columns import refuse_extreme
+from gmmf._input.categories import as_text, combine
 from gmmf._input.factors import Category, Coding, Factor
 from gmmf._input.room import Room
-from gmmf._input.sample import Grouping, Remarks, Variable, Variables, intercept
+from gmmf._input.sample import N_ENDOGENOUS, Grouping, Remarks, Variable, Variables, intercept
+from gmmf._input.usable import refuse_extreme
+from gmmf._numerics.codes import n_categories, representatives
 
 # Factors to multiply, each with whether it leaves out its base. None at all is the intercept.
 Product = list[tuple[Factor, bool]]
@@ -25,6 +27,8 @@ ONE_REGRESSOR = (
     "for estimates, and ivmodels or Stata's weakivtest2 for tests. If the regressor is interacted "
     "with an exogenous group, each group can be fitted on its own."
 )
+# C(judge, ...), whose groups are named after judge alone.
+_C_CALL = re.compile(r"\bC\(([^(),]*)(?:,(?:[^()]|\([^()]*\))*)?\)")
 _FEWER_COLUMNS = "Move controls that are only categories to absorb=, or use fewer terms"
 
 
@@ -190,7 +194,8 @@ def _interact(first: Coding, second: Coding) -> Coding:
 def _grouping(term: Term, groups: Integers, code_of_cell: dict[Category, Integers]) -> Grouping:
     cells = representatives(groups)
     parts = [map(as_text, f.categories[code_of_cell[f][cells]]) for f in term.categorical]
-    return Grouping(term.name, groups, [", ".join(names) for names in zip(*parts, strict=True)])
+    labels = [", ".join(names) for names in zip(*parts, strict=True)]
+    return Grouping(_C_CALL.sub(r"\1", term.name), groups, labels)
 
 
 def _require_room(
@@ -198,12 +203,12 @@ def _require_room(
 ) -> None:
     counts = {term: term.width for term in terms.instruments}
     for term, groups in group_of_cell.items():  # combinations that never occur do not count
-        counts[term] = min(counts[term], int(groups.max()) + 1)
+        counts[term] = min(counts[term], n_categories(groups))
     cure = "Use fewer instruments"
     if group_of_cell:
         cure = "Keep the groups with the most rows, whose effect is then the one estimated"
     room.require_instruments(sum(counts.values()), cure)
     exogenous = [*terms.controls, *terms.instruments]
-    room.require_columns(n, 2 + sum(term.width for term in exogenous), _FEWER_COLUMNS)
-    dense = 2 + sum(term.width for term in exogenous if all_dense or not term.categorical)
-    room.require_dense(n, dense, _FEWER_COLUMNS)
+    room.require_columns(n, N_ENDOGENOUS + sum(term.width for term in exogenous), _FEWER_COLUMNS)
+    dense = [term for term in exogenous if all_dense or not term.categorical]
+    room.require_dense(n, N_ENDOGENOUS + sum(term.width for term in dense), _FEWER_COLUMNS)

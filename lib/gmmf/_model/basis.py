@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gmmf._checks import Floats
-from gmmf._input.sample import Sample, Variable
+from gmmf._input.sample import N_ENDOGENOUS, Sample, Variable
 from gmmf._model.cell_qr import CellQR
+from gmmf._model.coordinates import RESIDUALS, instrument_columns
 from gmmf._model.dense_qr import DenseQR
 from gmmf._numerics.qr import drop_collinear
 from gmmf._numerics.storage import Columns
@@ -19,6 +20,7 @@ _COLLINEAR = 1e-7
 # than this, and are either more than this many or most of the columns.
 _MOST_ENTRIES_IN_FULL = 200_000
 _MOST_DUMMIES_IN_FULL = 10
+# An error lists this many instruments.
 _MOST_NAMES_LISTED = 10
 
 
@@ -54,7 +56,9 @@ def orthonormalise(sample: Sample, n_absorbed: int) -> Basis:
     r, kept = drop_collinear(decomposition.r(), tolerance, rounding)
 
     is_kept = np.isin(np.arange(len(variables)), kept)
-    control_kept, instrument_kept, (x_kept, y_kept) = np.split(is_kept, [len(controls), -2])
+    control_kept = is_kept[: len(controls)]
+    instrument_kept = is_kept[instrument_columns(len(controls))]
+    x_kept, y_kept = is_kept[RESIDUALS]
     # A want of rows makes columns collinear, so it is the first cause to rule out.
     _require_rows(sample, control_kept.sum() + max(instrument_kept.sum(), 1), n_absorbed)
     _require_variation(sample, any(instrument_kept), x_kept, y_kept)
@@ -90,7 +94,7 @@ def _names(variables: list[Variable], chosen: NDArray[np.bool_]) -> list[str]:
 def _require_rows(sample: Sample, n_independent: int, n_absorbed: int) -> None:
     """Refuse a sample that has no rows left over for the errors of x and of y."""
     n = len(sample.variables.y.values)
-    if n_independent + n_absorbed + 2 > n:
+    if n_independent + n_absorbed + N_ENDOGENOUS > n:
         n_given = len(sample.variables.controls) + len(sample.variables.instruments) + n_absorbed
         raise ValueError(
             f"The model has more columns than its {n} rows can support: {n_given} for "

@@ -11,7 +11,7 @@ import numpy as np
 
 from gmmf._checks import Floats, Integers
 from gmmf._model.model import Model
-from gmmf._numerics.covariance import sum_by
+from gmmf._numerics.codes import sum_by
 from gmmf._numerics.tolerances import NEGLIGIBLE
 
 N_SINGLE_COLUMNS = 3  # v2, v1 and the constant

@@ -14,8 +14,7 @@ from gmmf._checks import Floats, Integers
 from gmmf._input.sample import Sample, Variable
 from gmmf._model.dense_qr import DenseQR
 from gmmf._numerics import qr
-from gmmf._numerics.absorb.nesting import n_categories, representative
-from gmmf._numerics.covariance import cross_codes, indicator_matrix
+from gmmf._numerics.codes import cross_codes, indicator_matrix, n_categories, representatives
 from gmmf._numerics.storage import ByCell
 
 # A dummy is dependent if the others leave less than this share of its squared length. That is
@@ -128,7 +127,7 @@ def _cell_table(sample: Sample, dummies: list[Variable]) -> tuple[Integers, spar
     starts = np.cumsum([0] + [len(dummy.values) for dummy in dummies])
     values = np.concatenate([dummy.values for dummy in dummies])
     cells = np.concatenate([dummy.cells for dummy in dummies if dummy.cells is not None])
-    table = sparse.csc_array((values, cells, starts), (cell.max() + 1, len(dummies))).tocsr()
+    table = sparse.csc_array((values, cells, starts), (n_categories(cell), len(dummies))).tocsr()
     if not sample.effects:
         return cell, table
     sets = list(sample.effects.values())
@@ -136,8 +135,9 @@ def _cell_table(sample: Sample, dummies: list[Variable]) -> tuple[Integers, spar
     finer = cell
     for codes in sets:
         finer = cross_codes(finer, codes)
-    effects = [indicator_matrix(representative(finer, codes)).T for codes in sets]
-    return finer, sparse.hstack([table[representative(finer, cell)], *effects], format="csr")
+    rows = representatives(finer)
+    effects = [indicator_matrix(codes[rows]).T for codes in sets]
+    return finer, sparse.hstack([table[cell[rows]], *effects], format="csr")
 
 
 def _require_room(n_effects: int, n_dummies: int, max_gb: float) -> None:

@@ -36,13 +36,14 @@ def all_coefficients(model: Model, name: str, corrected: bool) -> Coefficients:
     """Return one estimator's coefficients on x and on the controls.
 
     Each estimator's error is a matrix, `carry`, times the moments (W'u, Z'u), so its covariance is
-    a sandwich. Only the instruments' block of the moments' covariance is ever inverted, so the
-    controls may outnumber the clusters.
+    a sandwich. Its row for x is the core's influence vector. Only the instruments' block of the
+    moments' covariance is ever inverted, so the controls may outnumber the clusters.
     """
     p = model.p
     if name == "ols":  # x is its own instrument
         length = np.linalg.norm(model.x)
-        regressor = np.concatenate([model.zx, [1, 0]]) / length
+        on_v2_and_v1 = [1, 0]  # x = Z zx + v2
+        regressor = np.concatenate([model.zx, on_v2_and_v1]) / length
         exogenous = model.basis.q.combine(linalg.block_diag(np.eye(p), regressor[:, None]))
         influence = np.array([1 / length])
     else:
@@ -60,7 +61,7 @@ def all_coefficients(model: Model, name: str, corrected: bool) -> Coefficients:
         carry[1:, p:] = np.outer(predict @ model.zx, influence) - predict
     covariance: Floats = carry @ omega @ carry.T
     if name == "gmm" and corrected:
-        covariance = _windmeijer(model, carry, omega, errors, b)
+        covariance = _windmeijer(model, carry, omega, covariance, errors, b)
     return _for_user(model, np.append(b, on_controls), covariance)
 
 
@@ -96,7 +97,9 @@ def _for_user(model: Model, estimates: Floats, covariance: Floats) -> Coefficien
     return Coefficients(origin + to_user @ estimates, to_user @ covariance @ to_user.T)
 
 
-def _windmeijer(model: Model, carry: Floats, omega: Floats, errors: Floats, b: float) -> Floats:
+def _windmeijer(
+    model: Model, carry: Floats, omega: Floats, two_step: Floats, errors: Floats, b: float
+) -> Floats:
     """Return V₂ + DV₂ + V₂D' + DV₁D' (Windmeijer 2005).
 
     D is the derivative of the two-step estimate with respect to the one-step estimate, which
@@ -114,6 +117,5 @@ def _windmeijer(model: Model, carry: Floats, omega: Floats, errors: Floats, b: f
         + scores.T @ clusters.pool(regressors * model.z.times(multiplier)[:, None])
     )
     one_step = derivative @ _error_matrix(model.influence("2sls"), p)
-    two_step = carry @ omega @ carry.T
     cross = derivative @ two_step
     return two_step + cross + cross.T + one_step @ omega @ one_step.T

@@ -11,6 +11,11 @@ EXOGENOUS = slice(_X)
 RESIDUALS = slice(_X, None)
 
 
+def instrument_columns(n_controls: int) -> slice:
+    """Return where the instruments stand among the model's columns."""
+    return slice(n_controls, _X)
+
+
 class Coordinates(NamedTuple):
     """A coefficient b in standard coordinates is β = shift + scale × b in the user's."""
 
@@ -45,7 +50,7 @@ class Triangle:
 
     def __init__(self, r: Floats, n_controls: int) -> None:
         controls = slice(n_controls)
-        instruments = slice(n_controls, _X)
+        instruments = instrument_columns(n_controls)
         self.exogenous = r[EXOGENOUS, EXOGENOUS]
         self.controls = r[controls, controls]
         self.instruments = r[instruments, instruments]

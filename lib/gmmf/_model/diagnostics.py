@@ -4,7 +4,7 @@ from functools import cached_property
 
 from gmmf._model.leverage import Leverage
 from gmmf._model.model import Model
-from gmmf._model.resampling import sample_rows
+from gmmf._model.resampling import rows_to_resample
 from gmmf._model.sample_rows import SampleRows
 
 
@@ -22,4 +22,4 @@ class Diagnostics:
     @cached_property
     def rows(self) -> SampleRows | None:
         """The rows in a form fit to resample, if they have one."""
-        return sample_rows(self.model)
+        return rows_to_resample(self.model)

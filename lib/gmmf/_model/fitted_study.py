@@ -81,6 +81,6 @@ def _stretch(model: Model, units: Units) -> Floats:
     if units.clusters is None:
         taken = model.z.leverage + model.controls.leverage
     else:
-        share_of_fit = units.total((model.x - model.v2) ** 2) / (model.zx @ model.zx)
+        share_of_fit = units.total(model.x_fitted**2) / (model.zx @ model.zx)
         taken = units.spread(units.along_fit(model.exogenous) / np.maximum(share_of_fit, TINY))
     return 1 / np.sqrt(np.maximum(1 - taken - units.fit_lost_to_effects, LEAST_LEFT))

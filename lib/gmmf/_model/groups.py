@@ -1,11 +1,10 @@
 """Recognise instruments that mark groups, or that are a group's mean."""
 
-import re
-
 import numpy as np
 
 from gmmf._checks import Integers
 from gmmf._input.sample import Variables
+from gmmf._numerics.codes import n_categories
 from gmmf._numerics.tolerances import LOOSE
 
 
@@ -18,9 +17,7 @@ def instrument_groups(
     """
     groups = []
     for grouping in variables.groupings:
-        # C(judge, ...) is shown as judge.
-        name = re.sub(r"\bC\(([^(),]*)(?:,(?:[^()]|\([^()]*\))*)?\)", r"\1", grouping.name)
-        labels = [f"{name} = {label}" for label in grouping.labels]
+        labels = [f"{grouping.name} = {label}" for label in grouping.labels]
         groups.append((labels, grouping.of_cell[variables.cell_of_row]))
     plain = [at for at, j in enumerate(kept) if variables.instruments[j].cells is None]
     columns = [variables.instruments[kept[at]] for at in plain]
@@ -33,7 +30,7 @@ def instrument_groups(
             return groups, plain
         codes[column.values == 1] = number
     labels = [f"{column.name} = 1" for column in columns] + ["the one with no dummy of its own"]
-    return [*groups, (labels[: codes.max() + 1], codes)], []
+    return [*groups, (labels[: n_categories(codes)], codes)], []
 
 
 def is_group_mean(variables: Variables) -> bool:

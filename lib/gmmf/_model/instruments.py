@@ -39,12 +39,11 @@ def instrument_statistics(model: Model, estimators: tuple[str, ...]) -> dict[str
     zv_variance = np.vecdot(to_user.T @ model.w2, to_user.T)
     with np.errstate(divide="ignore", invalid="ignore"):
         own_estimates = (model.zy @ to_user) / (model.zx @ to_user)
+    own_f = unknown if model.problems.singular else basis.own_f(model.moments) / model.robust_scale
     table = {
         "pi": x_scale * basis.coefficients(model.moments),
         "var_v": x_scale**2 * zv_variance / (to_user**2).sum(axis=0),
-        "f": unknown
-        if model.problems.singular
-        else basis.own_f(model.moments) / model.robust_scale,
+        "f": own_f,
         "estimate": model.coordinates.to_user(own_estimates),
     }
     for name in ("2sls", "gmmf", "gmmf_diag"):

@@ -10,11 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from gmmf._checks import Floats
-from gmmf._model.coordinates import EXOGENOUS
+from gmmf._model.coordinates import instrument_columns
 from gmmf._model.model import Model
-from gmmf._numerics.covariance import Clustered, sum_by
+from gmmf._numerics.codes import sum_by
+from gmmf._numerics.covariance import Clustered, unless_single_rows
 from gmmf._numerics.projections import EffectsProjection, overlaps
-from gmmf._numerics.storage import Columns, Dense, score_products
+from gmmf._numerics.storage import Columns, Dense, squared_scores
 
 # Where fitting leaves less than this share of a residual, too little is left to scale back up.
 # It was set by judgement, and binds only where a unit is fitted almost exactly.
@@ -29,7 +30,7 @@ class Units:
     ) -> None:
         self._model = model
         self._effects = effects
-        self.clusters = None if clusters is None or clusters.n_clusters == model.n else clusters
+        self.clusters = unless_single_rows(clusters)
 
     def total(self, values: Floats) -> Floats:
         """Sum the rows' values by unit."""
@@ -89,12 +90,12 @@ class Units:
 
     def along_fit(self, columns: Columns) -> Floats:
         """Return each unit's f_g' Q_g Q_g' f_g, for the fitted values f at length one."""
-        return score_products(columns, self.clusters, self._fitted.values[:, 0])[0]
+        return squared_scores(columns, self.clusters, self._fitted.values[:, 0])
 
     @cached_property
     def _fitted(self) -> Dense:
         model = self._model
-        return Dense((model.x - model.v2)[:, None] / np.linalg.norm(model.zx))
+        return Dense(model.x_fitted[:, None] / np.linalg.norm(model.zx))
 
     @cached_property
     def _shortened(self) -> tuple[Columns, Columns, Clustered | None]:
@@ -103,7 +104,7 @@ class Units:
         if self.clusters is None:
             return model.controls, model.z, None
         q, clusters = model.basis.q.shortened(self.clusters)
-        return q.select(slice(model.p)), q.select(slice(model.p, EXOGENOUS.stop)), clusters
+        return q.select(slice(model.p)), q.select(instrument_columns(model.p)), clusters
 
 
 class Leverage:

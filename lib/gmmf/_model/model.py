@@ -11,10 +11,11 @@ from gmmf._core import estimators, first_stage
 from gmmf._core.moments import Moments
 from gmmf._input.sample import Sample
 from gmmf._model.basis import orthonormalise
-from gmmf._model.coordinates import EXOGENOUS, RESIDUALS, Triangle
+from gmmf._model.coordinates import EXOGENOUS, RESIDUALS, Triangle, instrument_columns
 from gmmf._model.groups import instrument_groups, is_group_mean
 from gmmf._model.rank import diagnose, is_singular, is_zero_variance
 from gmmf._numerics import absorb
+from gmmf._numerics.codes import is_nested
 from gmmf._numerics.covariance import Covariance, Robust
 from gmmf._numerics.linalg import combine_blocks
 from gmmf._numerics.tolerances import SINGULAR
@@ -94,6 +95,11 @@ class Model:
         """
         return self.z.covariance(self.covariance, self.residuals(self.b_2sls), self.x)
 
+    @property
+    def x_fitted(self) -> Floats:
+        """The first stage's fitted values, in standard coordinates."""
+        return self.x - self.v2
+
     def residuals(self, b: float) -> Floats:
         """Return y − xb, in standard coordinates."""
         return self.y - b * self.x
@@ -121,7 +127,8 @@ class Model:
     @cached_property
     def f(self) -> FStatistics:
         """The first-stage F statistics."""
-        effective = robust = np.nan
+        effective = np.nan
+        robust = np.nan
         if self._has_variance:
             effective = float(first_stage.f_effective(self.moments)) / self.robust_scale
         if not self.problems.singular:
@@ -188,7 +195,7 @@ class Model:
         crossed = [
             codes
             for codes in given
-            if not any(absorb.is_nested(codes, way.codes) for way in self.covariance.ways)
+            if not any(is_nested(codes, way.codes) for way in self.covariance.ways)
         ]
         if len(crossed) == len(given):
             return self.n_absorbed
@@ -221,7 +228,7 @@ class Model:
         q = self.basis.q
         self.exogenous = q.select(EXOGENOUS)
         self.controls = q.select(slice(self.p))
-        self.z = q.select(slice(self.p, EXOGENOUS.stop))
+        self.z = q.select(instrument_columns(self.p))
         self.v2, self.v1 = np.ascontiguousarray(q.select(RESIDUALS).rows(slice(None)).T)
         self.y = self.v1 + self.z.times(self.zy)
         self.x = self.v2 + self.z.times(self.zx)
@@ -244,7 +251,7 @@ class Model:
 
 
 def _simplest_form(covariance: Covariance) -> Covariance:
-    """Write HAC without lags as the robust matrix that it is, with all that this supports."""
+    """Write HAC without lags as the robust matrix that it is, but with dummies stored in full."""
     if covariance.series is not None and not covariance.series.lags:
         return Robust(covariance.label)
     return covariance

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gmmf._core.estimators import period_variances
+from gmmf._core.estimators import diagonal_omega, period_variances
 from gmmf._input.sample import Periods, Sample
 from gmmf._model.coefficients import all_coefficients
 from gmmf._model.model import Model
 from gmmf._model.rank import is_singular
-from gmmf._numerics.covariance import Robust
 
 
 class PanelModel(Model):
@@ -26,8 +25,7 @@ class PanelModel(Model):
         self._rows_in_period = np.bincount(periods.of_row)
         self._variance_in_period = period_variances(self.v2, periods.of_row)
 
-        spread = np.sqrt(self._variance_in_period[periods.of_row])
-        omega_diagonal = self.z.covariance(Robust(), spread)
+        omega_diagonal = diagonal_omega(self.z.rows(slice(None)), self.v2, periods.of_row)
         self.moments = replace(self.moments, omega_diagonal=omega_diagonal)
         instruments_in_period = np.bincount(self.instrument_period)
         fitted_exactly = (

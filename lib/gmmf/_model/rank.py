@@ -12,9 +12,13 @@ from gmmf._numerics.tolerances import LOOSE, NEGLIGIBLE, SINGULAR
 # These decide warnings, and were set by judgement.
 # The share of an instrument's variation that one cluster may hold without a warning.
 _ONE_CLUSTER = 0.9
-_CLUSTERS_EXAMINED = 50
+# Up to this many clusters for each instrument draw a warning.
+_FEW_CLUSTERS = 2
 # A singleton group's row has a leverage of a half or more, even beside an intercept.
 _SINGLETON_LEVERAGE = 0.3
+
+# Work limit: only the clusters of most leverage are examined.
+_CLUSTERS_EXAMINED = 50
 
 
 class Problems(NamedTuple):
@@ -77,7 +81,7 @@ def diagnose(z: Columns, v1: Floats, v2: Floats, w2: Floats, covariance: Covaria
         )
     if conditioning < LOOSE:
         return Problems(fragile=f"its smallest eigenvalue is {conditioning:.0e} of its scale.")
-    if not covariance.has_more_units_than(2 * k):
+    if not covariance.has_more_units_than(_FEW_CLUSTERS * k):
         instruments = "1 instrument" if k == 1 else f"{k} instruments"
         return Problems(fragile=f"{covariance.n_clusters} clusters are few for {instruments}.")
     if dominated:

@@ -8,8 +8,9 @@ from gmmf._checks import Floats, Integers
 from gmmf._model.canonical_order import N_SINGLE_COLUMNS, Parts, canonical_basis, canonical_order
 from gmmf._model.model import Model
 from gmmf._model.sample_rows import SampleRows
-from gmmf._numerics import absorb
-from gmmf._numerics.covariance import Clustered, Covariance, Hac, Robust, row_blocks
+from gmmf._numerics.blocks import row_blocks
+from gmmf._numerics.codes import is_nested, n_categories
+from gmmf._numerics.covariance import Clustered, Covariance, Hac, Robust, unless_single_rows
 from gmmf._numerics.projections import can_expand, dummy_basis
 from gmmf._numerics.tolerances import LOOSE, SINGULAR
 
@@ -19,21 +20,19 @@ _MOST_ENTRIES = 3_000_000
 _MOST_WORK_TO_COMPRESS = 3e9
 
 
-def sample_rows(model: Model) -> SampleRows | None:
+def rows_to_resample(model: Model) -> SampleRows | None:
     """Return the rows, or None if they are too many or the covariance has no way to resample."""
     series = model.covariance.series
     if not (model.covariance.sums_independent_units or series):
         return None
-    clusters = model.covariance.clusters
-    if clusters is not None and clusters.n_clusters == model.n:
-        clusters = None
+    clusters = unless_single_rows(model.covariance.clusters)
 
     # Effects within clusters survive a change of sign, and need no second removal.
-    nested = [e for e in model.effects if clusters and absorb.is_nested(e, clusters.codes)]
+    nested = [e for e in model.effects if clusters and is_nested(e, clusters.codes)]
     crossed = [e for e in model.effects if not any(e is other for other in nested)]
     has_effects = can_expand(crossed)
     expanded = crossed if has_effects else []
-    if _is_too_large(model, clusters, sum(int(codes.max()) + 1 for codes in expanded)):
+    if _is_too_large(model, clusters, sum(map(n_categories, expanded))):
         return None
     effects = canonical_basis(model, dummy_basis(expanded, nested, model.root_weights))
     n_controls = effects.shape[1] + model.p
@@ -52,13 +51,21 @@ def sample_rows(model: Model) -> SampleRows | None:
 
     covariance: Covariance
     if series is not None:
-        order = origin = series.order
+        order = series.order
+        origin = order
         covariance = Hac(series.periods[order], series.lags)
     else:
         order, origin = canonical_order(model, Parts.of(matrix, n_controls), unit)
-        covariance = Clustered(np.argsort(origin)[unit[order]]) if clusters else Robust()
+        place_of_unit = np.argsort(origin)
+        covariance = Clustered(place_of_unit[unit[order]]) if clusters else Robust()
     parts = Parts.of(matrix[order], n_controls)
-    return SampleRows(*parts, covariance, origin, sizes[origin], has_effects)
+    return SampleRows(
+        **parts._asdict(),
+        covariance=covariance,
+        origin=origin,
+        sizes=sizes[origin],
+        has_effects=has_effects,
+    )
 
 
 def _is_too_large(model: Model, clusters: Clustered | None, n_dummies: int) -> bool:

@@ -12,39 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from gmmf._checks import Floats, Integers
+from gmmf._numerics.blocks import row_blocks
+from gmmf._numerics.codes import cross_codes, indicator_matrix, n_categories, renumber
 
-# Blocks of rows this long stay in the processor's cache.
-_BLOCK_ROWS = 4096
 # Up to this many columns, time goes on moving the rows and not on multiplying them.
 _NARROW = 32
-
-
-def row_blocks(n: int, size: int = _BLOCK_ROWS) -> Iterator[slice]:
-    """Cut n rows into consecutive slices."""
-    return (slice(start, min(start + size, n)) for start in range(0, n, size))
-
-
-def indicator_matrix(codes: Integers) -> sparse.csc_array:
-    """Return the sparse categories × rows matrix that sums rows by code."""
-    n = len(codes)
-    return sparse.csc_array((np.ones(n), codes, np.arange(n + 1)), shape=(codes.max() + 1, n))
-
-
-def sum_by(codes: Integers, values: Floats) -> Floats:
-    """Sum values by code."""
-    return np.bincount(codes, values).astype(np.float64, copy=False)
-
-
-def renumber(codes: Integers) -> Integers:
-    """Number codes from 0, in their order, with none skipped."""
-    if codes.max() > 4 * len(codes):
-        return np.unique(codes, return_inverse=True)[1]
-    return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]  # this saves a sort
-
-
-def cross_codes(first: Integers, second: Integers) -> Integers:
-    """Number the pairs of codes that occur."""
-    return renumber(first.astype(np.int64) * (int(second.max()) + 1) + second)
 
 
 class Partition(NamedTuple):
@@ -156,7 +128,9 @@ class Robust(Covariance):
             for a, b in pairs:
                 joint[a, :, b] += (block * (residuals[a][rows] * residuals[b][rows])) @ block.T
         for a, b in pairs:  # each block is symmetric, but for rounding
-            joint[a, :, b] = joint[b, :, a] = (joint[a, :, b] + joint[a, :, b].T) / 2
+            symmetric = (joint[a, :, b] + joint[a, :, b].T) / 2
+            joint[a, :, b] = symmetric
+            joint[b, :, a] = symmetric
         return joint.reshape(count * k, count * k)
 
     def _independent_blocks(self, n: int) -> Iterator[slice]:
@@ -187,7 +161,7 @@ class Clustered(Covariance):
         self.codes = codes
         self.name = name
         self.label = f"clustered by {name}"
-        self.n_clusters: int = int(codes.max()) + 1
+        self.n_clusters: int = n_categories(codes)
         if name is not None and self.n_clusters < 2:
             raise ValueError(f"{name!r} has only one cluster; clustering needs at least two.")
 
@@ -212,6 +186,11 @@ class Clustered(Covariance):
         targets = (k * self.codes[:, None] + np.arange(k)).ravel()
         to_sums = sparse.csc_array((q.ravel(), targets, k * np.arange(n + 1)))
         return np.ascontiguousarray((to_sums @ residual.T).T).reshape(len(residual), -1, k)
+
+
+def unless_single_rows(clusters: Clustered | None) -> Clustered | None:
+    """Return the clusters, or None, which stands for the rows, if each has only one."""
+    return clusters if clusters and clusters.n_clusters < len(clusters.codes) else None
 
 
 class TwoWay(Covariance):

@@ -1,12 +1,23 @@
 """How much of a projection H falls within each cluster: tr(A_g' H_gg A_g), for columns A."""
 
+from functools import cached_property
+
 import numpy as np
 
 from gmmf._checks import Floats, Integers
 from gmmf._numerics import absorb
-from gmmf._numerics.covariance import Clustered, cross_codes, indicator_matrix, row_blocks, sum_by
+from gmmf._numerics.blocks import row_blocks
+from gmmf._numerics.codes import (
+    cross_codes,
+    indicator_matrix,
+    is_nested,
+    n_categories,
+    representatives,
+    sum_by,
+)
+from gmmf._numerics.covariance import Clustered
 from gmmf._numerics.linalg import span
-from gmmf._numerics.storage import Columns, Dense, score_products
+from gmmf._numerics.storage import Columns, Dense, squared_scores
 
 # Dummies within these limits are expanded and orthonormalised in about a tenth of a second.
 _MOST_DUMMIES = 500
@@ -58,7 +69,7 @@ def _batch_overlaps(left: Columns, right: Columns, members: Integers) -> Floats:
 
 def can_expand(effects: list[Integers]) -> bool:
     """Tell whether these sets of effects have few enough dummies for `dummy_basis`."""
-    count = sum(int(codes.max()) + 1 for codes in effects)
+    count = sum(map(n_categories, effects))
     return not effects or (count <= _MOST_DUMMIES and count * len(effects[0]) <= _MOST_ENTRIES)
 
 
@@ -85,28 +96,37 @@ class EffectsProjection:
     def __init__(self, effects: list[Integers], root_weights: Floats, rank: int) -> None:
         self._effects = effects
         self._root_weights = root_weights
-        largest = effects[:1]
-        others = effects[1:]
-        self._terms = [(1.0, codes) for codes in largest]
-        if can_expand(others):
-            self._added = Dense(dummy_basis(others, largest, root_weights))
-            return
-        self._added = Dense(np.zeros((len(root_weights), 0)))
-        added_rank = rank - (effects[0].max() + 1)
-        share = added_rank / sum(int(codes.max()) for codes in others)
-        self._terms += [(share, codes) for codes in others]
-        self._terms.append((-share * len(others), np.zeros_like(effects[0])))
+        self._rank = rank
 
     def within(self, columns: Columns, clusters: Clustered | None) -> Floats:
         """Return tr(A_g' H_gg A_g) for each cluster or row. The effects are already out of A."""
         total = np.zeros(clusters.n_clusters if clusters else len(self._root_weights))
-        if clusters and all(absorb.is_nested(codes, clusters.codes) for codes in self._effects):
+        if not self._effects:
             return total
-        for multiple, codes in self._terms:
-            total += multiple * self._within_one_set(codes, columns, clusters)
-        if self._added.width:
+        if clusters and all(is_nested(codes, clusters.codes) for codes in self._effects):
+            return total
+        largest, *others = self._effects
+        total += self._within_one_set(largest, columns, clusters)
+        if not can_expand(others):
+            for multiple, codes in self._stand_ins():
+                total += multiple * self._within_one_set(codes, columns, clusters)
+        elif self._added.width:
             total += overlaps(columns, self._added, clusters)
         return total
+
+    @cached_property
+    def _added(self) -> Dense:
+        """An orthonormal basis of what the other sets add to the largest."""
+        largest, *others = self._effects
+        return Dense(dummy_basis(others, [largest], self._root_weights))
+
+    def _stand_ins(self) -> list[tuple[float, Integers]]:
+        """Return the multiples of single sets' projections that stand in for `_added`."""
+        largest, *others = self._effects
+        added_rank = self._rank - n_categories(largest)
+        share = added_rank / sum(n_categories(codes) - 1 for codes in others)
+        constant = np.zeros_like(largest)
+        return [*((share, codes) for codes in others), (-share * len(others), constant)]
 
     def _within_one_set(
         self, codes: Integers, columns: Columns, clusters: Clustered | None
@@ -115,6 +135,5 @@ class EffectsProjection:
         if clusters is None:
             return dummy**2 * columns.leverage
         pieces = Clustered(cross_codes(clusters.codes, codes))
-        owner = np.empty(pieces.n_clusters, np.int64)
-        owner[pieces.codes] = clusters.codes
-        return sum_by(owner, score_products(columns, pieces, dummy)[0])
+        owner = clusters.codes[representatives(pieces.codes)]
+        return sum_by(owner, squared_scores(columns, pieces, dummy))

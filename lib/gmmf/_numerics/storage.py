@@ -9,12 +9,16 @@ import numpy as np
 from scipy import sparse
 
 from gmmf._checks import Floats, Integers
-from gmmf._numerics.covariance import Clustered, Covariance, cross_codes, row_blocks, sum_by
+from gmmf._numerics.blocks import row_blocks
+from gmmf._numerics.codes import cross_codes, representatives, sum_by
+from gmmf._numerics.covariance import Clustered, Covariance
 
 # Temporary dense blocks hold about this many numbers.
 _BLOCK_SIZE = 2_000_000
 # Enough to tell a share near one from the rest, which is all that callers ask.
 _POWER_STEPS = 4
+# So few clusters have scores that are cheaper to form than to avoid.
+_FEW_CLUSTERS_PER_COLUMN = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,7 @@ class Dense:
         return self.values.T @ values
 
     def sums(self, clusters: Clustered, residual: Floats) -> Iterator[Floats]:
-        """Yield Q_c'e_c for every cluster, some clusters at a time."""
+        """Yield Q_c'e_c for every cluster, in one block."""
         sums = np.empty((clusters.n_clusters, self.width), order="F")
         for total, column in zip(sums.T, self.values.T, strict=True):
             total[:] = np.bincount(clusters.codes, column * residual)
@@ -126,7 +130,7 @@ class ByCell:
         return dummies * self.root_weights[index, None] + self.dense[index] @ on_dense
 
     def largest_share(self, index: Integers) -> float:
-        """Return the largest squared length, over these rows, of Qc with ‖c‖ = 1."""
+        """Estimate from below the largest squared length, over these rows, of Qc with ‖c‖ = 1."""
         # A few rows of a wide matrix: power iteration is far cheaper than forming them.
         used, cell = np.unique(self.cell[index], return_inverse=True)
         part = ByCell(
@@ -148,8 +152,7 @@ class ByCell:
         n_extra = clusters.n_clusters * n_dense
         if pieces.n_clusters + n_extra >= len(self.cell):
             return self, clusters
-        member = np.empty(pieces.n_clusters, np.int64)
-        member[pieces.codes] = np.arange(len(self.cell))
+        member = representatives(pieces.codes)
         root = np.sqrt(sum_by(pieces.codes, self.root_weights**2))
         share = (self.root_weights / root[pieces.codes])[:, None]
         means = pieces.pool(self.dense * share)
@@ -204,8 +207,7 @@ class ByCell:
         return total
 
     def _one_way(self, clusters: Clustered | None, residuals: tuple[Floats, ...]) -> Floats:
-        if clusters is not None and clusters.n_clusters <= 2 * len(self.transform):
-            # So few clusters have scores that are cheaper to form than to avoid.
+        if clusters and clusters.n_clusters <= _FEW_CLUSTERS_PER_COLUMN * len(self.transform):
             scores = np.hstack([np.vstack([*self.sums(clusters, e)]) for e in residuals])
             return scores.T @ scores
         sums = [self._stored_sums(clusters, e) for e in residuals] if clusters else []
@@ -241,7 +243,8 @@ class ByCell:
         """Return S_c'e_c and D_c'e_c, with a row for each cluster."""
         shape = (clusters.n_clusters, self.table.shape[0])
         cells = sparse.csr_array((residual * self.root_weights, (clusters.codes, self.cell)), shape)
-        return cells @ self.table, next(Dense(self.dense).sums(clusters, residual))
+        (dense,) = Dense(self.dense).sums(clusters, residual)
+        return cells @ self.table, dense
 
     def _cell_sums(self, values: Floats, factor: Floats) -> Floats:
         if values.ndim == 1:
@@ -274,6 +277,12 @@ def score_products(columns: Columns, clusters: Clustered | None, *residuals: Flo
             for scores in blocks
         ]
     )
+
+
+def squared_scores(columns: Columns, clusters: Clustered | None, residual: Floats) -> Floats:
+    """Return the squared length of Q_c'e_c, by cluster or else by row."""
+    (squares,) = score_products(columns, clusters, residual)
+    return squares
 
 
 def products_with(

@@ -6,6 +6,7 @@ from gmmf._report.findings import Findings, Sets, Strength
 from gmmf._report.labels import LABELS
 from gmmf._report.numbers import percent
 from gmmf._report.report import Paragraph
+from gmmf._sets.disagreement import Disagreement
 from gmmf._sets.intervals import Intervals
 from gmmf._strength.outcome import Verdict
 
@@ -83,7 +84,7 @@ def is_unbounded(intervals: Intervals) -> bool:
 
 def cause_of_disagreement(sets: Sets) -> str:
     """Say what the instruments' disagreement may mean."""
-    if sets.by_chance:
+    if sets.disagreement == Disagreement.NARROW:
         return "It may be chance, but it makes that set too narrow."
     return "Effects may differ, an instrument may be invalid, or clusters may be missing."
 
@@ -95,7 +96,7 @@ def _when_they_disagree(sets: Sets) -> Paragraph:
     is_bounded = not is_unbounded(sets.average.intervals)
     what = "UJIVE with the second set" if is_bounded else "the second set, which is unbounded"
     text = f"If effects differ, report {what}. {_IF_INVALID}"
-    if sets.by_chance:
+    if sets.disagreement == Disagreement.NARROW:
         text = f"{cause_of_disagreement(sets)} Report {what}."
     return Paragraph(lead, text if is_bounded else f"{text} {_IF_ONE_EFFECT}")
 

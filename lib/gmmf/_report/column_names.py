@@ -11,17 +11,21 @@ def listed_terms(names: list[str], room: float = float("inf")) -> str:
     """List columns in about `room` characters."""
     terms = [_term(name) for name in names]
     counts = Counter(terms)
-    items = list(
-        dict.fromkeys(
-            name if counts[term] <= _DUMMIES_LISTED else f"{term} ({counts[term]:,} columns)"
-            for name, term in zip(names, terms, strict=True)
-        )
-    )
-    shown = items[:1]
-    while len(shown) < len(items) and len(", ".join(items[: len(shown) + 1])) <= room:
-        shown.append(items[len(shown)])
-    rest = len(items) - len(shown)
-    return ", ".join(shown) + (f", and {rest:,} more" if rest else "") or "none"
+    items = []
+    for name, term in zip(names, terms, strict=True):
+        is_few = counts[term] <= _DUMMIES_LISTED
+        items.append(name if is_few else f"{term} ({counts[term]:,} columns)")
+    return listed(list(dict.fromkeys(items)), room) or "none"
+
+
+def listed(names: list[str], room: float, more: str = "more") -> str:
+    """List the first name and as many others as fit in `room` characters, and count the rest."""
+    shown = names[:1]
+    while len(shown) < len(names) and len(", ".join(names[: len(shown) + 1])) <= room:
+        shown.append(names[len(shown)])
+    if rest := len(names) - len(shown):
+        shown.append(f"and {rest:,} {more}")
+    return ", ".join(shown)
 
 
 def _term(name: str) -> str:

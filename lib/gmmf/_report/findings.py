@@ -5,6 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from gmmf._report.method_names import SetMethod
+from gmmf._sets.disagreement import Disagreement
 from gmmf._sets.intervals import ConfidenceSet
 from gmmf._sets.late import Late
 from gmmf._strength.outcome import Verdict
@@ -33,10 +34,8 @@ class Fitted(NamedTuple):
 class Sets(NamedTuple):
     """The set for one common effect, and the one for the average effect.
 
-    The second is None with one instrument, or for the reason in `refusal`. `disagree` tells whether
-    the instruments are so far at odds that the first must not be reported, and `by_chance` whether
-    that falls short of rejecting a common effect. `excused_j` is J's p-value with our allowance for
-    the controls, if J rejects only without it.
+    The second is None with one instrument, or for the reason in `refusal`. `excused_j` is J's
+    p-value with our allowance for the controls, if J rejects only without it.
     """
 
     common: ConfidenceSet
@@ -44,9 +43,13 @@ class Sets(NamedTuple):
     seed: int
     average: Late | None = None
     refusal: str = ""
-    disagree: bool = False
-    by_chance: bool = False
+    disagreement: Disagreement = Disagreement.NONE
     excused_j: float | None = None
+
+    @property
+    def disagree(self) -> bool:
+        """Whether the instruments are so far at odds that the first set must not be reported."""
+        return self.disagreement != Disagreement.NONE
 
 
 class Strength(NamedTuple):

@@ -1,8 +1,8 @@
 """The warnings that a fit raises."""
 
-from itertools import accumulate
+from gmmf._report.column_names import listed
 
-_ROOM_FOR_NAMES = 80
+_ROOM_FOR_NAMES = 78
 
 
 def fit_warnings(
@@ -20,12 +20,8 @@ def fit_warnings(
         ("instruments", dropped_instruments),
     ):
         if names:
-            ends = accumulate(len(name) + len(", ") for name in names)
-            count = max(sum(end <= _ROOM_FOR_NAMES for end in ends), 1)
-            rest = len(names) - count
-            more = f", and {rest:,} more in dropped_{role}" if rest > 0 else ""
-            listed = ", ".join(names[:count])
-            messages.append(f"Dropped {role} that are collinear or empty: {listed}{more}.")
+            shown = listed(names, _ROOM_FOR_NAMES, more=f"more in dropped_{role}")
+            messages.append(f"Dropped {role} that are collinear or empty: {shown}.")
     if fragile:
         messages.append(
             f"The robust first-stage matrix is nearly singular: {fragile} The robust F may be "

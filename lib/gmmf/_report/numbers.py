@@ -9,10 +9,11 @@ _LARGEST_FIXED = 1e9
 
 
 def decimals_for(std_error: float) -> int | None:
-    """Choose decimals that show three digits of the error; None calls for scientific notation."""
+    """Choose decimals for at least three digits of the error; None means scientific notation."""
     if not _SMALLEST_FIXED < std_error < _LARGEST_FIXED:
         return None
-    return int(max(0, 2 - np.floor(np.log10(std_error)), 4 if std_error < 1 else 0))
+    fewest = 4 if std_error < 1 else 0
+    return int(max(fewest, 2 - np.floor(np.log10(std_error))))
 
 
 def number(value: float, decimals: int | None) -> str:

@@ -122,7 +122,8 @@ def _html_block(table: Table | Paragraph) -> str:
     if isinstance(table, Paragraph):
         lead, text = map(html.escape, table)
         style = "margin:0 0 1em;padding:0.2em 0.8em;border-left:4px solid #0072b2"
-        return f'<p style="{style}"><strong>{lead}</strong>{text and "<br>"}{text}</p>'
+        below = f"<br>{text}" if text else ""
+        return f'<p style="{style}"><strong>{lead}</strong>{below}</p>'
 
     def row(cells: list[str], tag: str) -> str:
         sides = ("left" if side == "l" else "right" for side in table.alignment)

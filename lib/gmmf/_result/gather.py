@@ -3,15 +3,15 @@
 import numpy as np
 
 from gmmf._model.model import Model
-from gmmf._numerics.distributions import chi2_tail
 from gmmf._report import explanations
 from gmmf._report.advice import is_unbounded
 from gmmf._report.findings import Fitted, Sets, Strength
 from gmmf._result.analysis import Analysis
-from gmmf._sets.disagreement import J_ALPHA, Disagreement, adjusted_p_value, disagreement
+from gmmf._result.records import HansenJ
+from gmmf._sets.disagreement import J_ALPHA, adjusted_p_value, disagreement
 from gmmf._sets.late import NothingToLeaveOut
 from gmmf._sets.persistence import missed_persistence
-from gmmf._sets.wild import DEFAULT_SEED
+from gmmf._sets.wild import DEFAULT_SEED, smallest_p_value
 from gmmf._strength import simulated_f
 from gmmf._strength.support import main_support
 
@@ -40,23 +40,20 @@ def fitted(model: Model, is_panel: bool) -> Fitted:
     )
 
 
-def sets(analysis: Analysis, shortest_wald: float, j: float) -> Sets:
+def sets(analysis: Analysis, shortest_wald: float, j: HansenJ) -> Sets:
     """Find the default sets."""
     found = Sets(analysis.confidence_set(), analysis.set_method(), DEFAULT_SEED)
     if analysis.model.k == 1:
         return found
-    j_p_value = adjusted_p_value(analysis.diagnostics, j)
+    j_p_value = adjusted_p_value(analysis.diagnostics, j.statistic)
     extent = disagreement(
         found.common.intervals,
         shortest_wald,
         j_p_value,
         is_strong=lambda: analysis.verdicts.verdict("2sls", *DEFAULT_TEST).passes,
     )
-    found = found._replace(
-        disagree=extent != Disagreement.NONE,
-        by_chance=extent == Disagreement.NARROW,
-        excused_j=j_p_value if chi2_tail(j, analysis.model.k - 1) < J_ALPHA <= j_p_value else None,
-    )
+    is_excused = j.p_value < J_ALPHA <= j_p_value
+    found = found._replace(disagreement=extent, excused_j=j_p_value if is_excused else None)
     try:
         return found._replace(average=analysis.late())
     except NothingToLeaveOut as refusal:
@@ -108,7 +105,7 @@ def _about_the_set(analysis: Analysis, found: Sets, tested: Strength) -> str:
     covariance = analysis.model.covariance
     common = found.common
     clusters = covariance.n_clusters
-    if common.method == "wild" and clusters and 2.0 ** (1 - clusters) > 1 - common.level:
+    if common.method == "wild" and clusters and smallest_p_value(clusters) > 1 - common.level:
         return explanations.few_clusters(clusters)
     if found.disagree or tested.tests["2sls"].fragile:  # other notes say why
         return ""

@@ -9,7 +9,7 @@ from gmmf._checks import Floats, number_between, one_of
 from gmmf._core.estimators import ESTIMATORS
 from gmmf._model.coefficients import Coefficients, all_coefficients, first_stage, residuals
 from gmmf._model.model import Model
-from gmmf._numerics.distributions import normal_cdf, normal_quantile
+from gmmf._sets import wald
 
 
 class Regression:
@@ -149,14 +149,14 @@ class Regression:
 
 def wald_p_values(table: pd.DataFrame) -> pd.Series:
     """Test each estimate of a table against zero."""
-    return (2 * normal_cdf(-(table.estimate / table.std_error).abs())).rename("p_value")
+    return pd.Series(wald.p_values(table.estimate, table.std_error), name="p_value")
 
 
 def with_intervals(
     estimates: Floats, errors: Floats, labels: Sequence[str], level: float
 ) -> pd.DataFrame:
     """Tabulate estimates with their standard errors and Wald intervals."""
-    margin = normal_quantile((1 + number_between(level, "level")) / 2) * errors
+    margin = wald.margins(errors, number_between(level, "level"))
     return pd.DataFrame(
         np.column_stack([estimates, errors, estimates - margin, estimates + margin]),
         index=list(labels),

@@ -113,7 +113,7 @@ class Result(Regression):
         Parameters
         ----------
         alpha : float
-            The level of the test.
+            The size of the test.
         benchmark : {"mop", "ols", "simplified"}
             What the bias is measured against; see `nagar_bound`.
         tau : float or list of float
@@ -205,10 +205,8 @@ class Result(Regression):
         and not its residuals. A rejection shows that the instruments are relevant, not that they
         are strong. It is NaN if there are no more clusters than instruments.
         """
-        statistic, k = (
-            self._analysis.common_effect.moments.underidentification(),
-            self.n_instruments,
-        )
+        statistic = self._analysis.common_effect.moments.underidentification()
+        k = self.n_instruments
         return Underidentification(statistic, k, float(chi2_tail(statistic, k)))
 
     def confidence_set(
@@ -256,7 +254,7 @@ class Result(Regression):
         null : float
             A value :math:`\beta_0` to give the p-value of.
         draws, seed : int
-            The bootstrap's draws and their seed. Row order and units do not change them. If
+            The bootstrap's draws and their seed. Neither row order nor scale changes them. If
             the draws can hold every pattern of signs, up to flipping them all, each is used once.
 
         Returns
@@ -267,6 +265,12 @@ class Result(Regression):
         ----------
         Anderson, T. W. and Rubin, H. (1949). Estimation of the parameters of a single equation in a
         complete system of stochastic equations. *Annals of Mathematical Statistics* 20, 46–63.
+
+        Kleibergen, F. (2005). Testing parameters in GMM without assuming that they are identified.
+        *Econometrica* 73, 1103–1123.
+
+        Moreira, M. J. (2003). A conditional likelihood ratio test for structural models.
+        *Econometrica* 71, 1027–1048.
 
         Examples
         --------
@@ -298,8 +302,8 @@ class Result(Regression):
         weak instruments, many instruments and differing effects. The set is ours, and rests on
         simulation. It is never empty, and needs about 30 clusters to be short.
 
-        With one instrument, this returns 2SLS and `confidence_set`. With ``cov="iid"`` it uses
-        robust variances all the same, because differing effects make errors heteroskedastic.
+        With one instrument, this returns 2SLS and `confidence_set`. With several, it uses robust
+        variances even under ``cov="iid"``, because differing effects make errors heteroskedastic.
 
         Parameters
         ----------
@@ -369,6 +373,24 @@ class Result(Regression):
         Returns
         -------
         TwoStep
+
+        References
+        ----------
+        Andrews, I. (2018). Valid two-step identification-robust confidence sets for GMM. *Review of
+        Economics and Statistics* 100, 337–348.
+
+        Sun, L. (2018). Implementing valid two-step identification-robust confidence sets for linear
+        instrumental-variables models. *Stata Journal* 18, 803–825.
+
+        Examples
+        --------
+        With strong instruments, the cutoff is the least one considered:
+
+        >>> import gmmf
+        >>> design = gmmf.GroupedDesign([1, 2], [1, 1], [0.5, 0.5], [1, 1])
+        >>> result = gmmf.fit("y ~ 0 + [x ~ C(group)]", design.sample(seed=0))
+        >>> result.two_step().distortion_cutoff
+        0.05
         """
         one_of(estimator, "estimator", ("2sls", "gmmf"))
         level = number_between(level, "level")
@@ -410,6 +432,17 @@ class Result(Regression):
         Returns
         -------
         StudyDesign
+
+        Examples
+        --------
+        How biased would 2SLS be in this study, if its instruments were useless?
+
+        >>> import gmmf
+        >>> data = gmmf.GroupedDesign([1] * 5, [1] * 5, [0.5] * 5, [1] * 5, n=500).sample(seed=0)
+        >>> design = gmmf.fit("y ~ 0 + [x ~ C(group)]", data).design(strength=0)
+        >>> summary = gmmf.simulate(design, reps=2000).summary()
+        >>> round(float(summary.relative_bias["2sls"]), 1)  # as a share of the bias of OLS
+        1.0
         """
         if self._model.covariance.can_be_indefinite:
             raise ValueError(
@@ -565,7 +598,7 @@ class Result(Regression):
 
     def _default_sets(self) -> Sets:
         wald_lengths = (self.estimates.ci_upper - self.estimates.ci_lower).drop("ols")
-        return gather.sets(self._analysis, wald_lengths.min(), self.hansen_j.statistic)
+        return gather.sets(self._analysis, wald_lengths.min(), self.hansen_j)
 
     def _findings(self, tau: float, alpha: float, benchmark: str) -> Findings:
         model = self._model

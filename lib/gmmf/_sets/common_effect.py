@@ -13,11 +13,11 @@ from gmmf._numerics.tolerances import NEGLIGIBLE
 from gmmf._sets.anderson_rubin import ar_intervals, ar_statistic
 from gmmf._sets.clr import clr_intervals, clr_test
 from gmmf._sets.intervals import Intervals, rescale, union
+from gmmf._sets.inversion import singular_as_bad_input
 from gmmf._sets.large_sample import LargeSample
 from gmmf._sets.null_imposed import NullImposed
 from gmmf._sets.pooled import PooledChiSquared
 from gmmf._sets.quadratics import PAIRS
-from gmmf._sets.reduced_form import singular_as_bad_input
 from gmmf._sets.wild import WildBootstrap
 
 METHODS = ("auto", "ar", "wild", "pooled", "clr")
@@ -137,11 +137,11 @@ class CommonEffect:
     @cached_property
     def _can_flip(self) -> bool:
         covariance = self._model.covariance
-        units = covariance.n_clusters or self._model.n
-        if not covariance.sums_independent_units or units > _MOST_UNITS_FLIPPED:
+        n_units = covariance.n_clusters or self._model.n
+        if not covariance.sums_independent_units or n_units > _MOST_UNITS_FLIPPED:
             return False
         rows = self._diagnostics.rows
-        return rows is not None and units * rows.exogenous.shape[1] <= _MOST_WORK_PER_DRAW
+        return rows is not None and n_units * rows.exogenous.shape[1] <= _MOST_WORK_PER_DRAW
 
     @property
     def _inflation(self) -> float:

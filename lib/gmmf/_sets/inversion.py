@@ -1,12 +1,13 @@
 """The search that turns a test into the set of values that it accepts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 
 import numpy as np
 
 from gmmf._checks import Floats
-from gmmf._numerics.covariance import row_blocks
+from gmmf._numerics.blocks import row_blocks
 from gmmf._numerics.tolerances import ROUNDING
 from gmmf._progress import progress_bar
 from gmmf._sets.intervals import Intervals
@@ -17,6 +18,8 @@ Curve = Callable[[Floats], Floats]
 
 # Stands in for infinity: the statistics depend on β only through the angle arctan β.
 _FAR = 1e14
+# A root is found to within ROUNDING of its size, or to within this if it is near zero.
+_ROOT_NEAR_ZERO = ROUNDING / 100
 
 # Limits on work. The tests compare the sets with those of a fine grid.
 _TURNS_REFINED = 6
@@ -61,7 +64,7 @@ def accepted_intervals(excess: Curve, points: Floats, values: Floats) -> Interva
     for low, high in pairwise(known):
         if (known[low] <= 0) != (known[high] <= 0):
             root = brentq(
-                excess_at, low, high, xtol=ROUNDING / 100, rtol=ROUNDING, maxiter=_ROOT_STEPS
+                excess_at, low, high, xtol=_ROOT_NEAR_ZERO, rtol=ROUNDING, maxiter=_ROOT_STEPS
             )
             ends.append(float(np.sinh(root)))
     if values[-1] <= 0:
@@ -87,6 +90,18 @@ def in_batches(function: Curve, beta: Floats, k: int) -> Floats:
             results.append(function(beta[part]))
             bar.update(part.stop - part.start)
     return np.concatenate(results, axis=-1)
+
+
+@contextmanager
+def singular_as_bad_input(name: str, cure: str) -> Iterator[None]:
+    """Turn a failure to invert a matrix into an error that says what to do."""
+    try:
+        yield
+    except np.linalg.LinAlgError as error:
+        raise ValueError(
+            f"{name} must invert a covariance matrix that is singular here, as with few clusters "
+            f"or an outcome that is constant in a group. {cure}"
+        ) from error
 
 
 def _turns_towards_zero(values: Floats) -> np.ndarray:

@@ -35,20 +35,20 @@ class LargeSample:
         Skewed errors shift that statistic by about their squared skewness times √k / units
         standard deviations, and removing the controls shifts it by about their share times √k.
         """
-        units = self._units.per_instrument
-        if units < _FEWEST_UNITS:
+        n_units = self._units.per_instrument
+        if n_units < _FEWEST_UNITS:
             return False
-        if (_UNSEEN_SKEW + self._squared_skewness) * self._root_k / units > _MOST_SHIFT_BY_SKEW:
+        if (_UNSEEN_SKEW + self._squared_skewness) * self._root_k / n_units > _MOST_SHIFT_BY_SKEW:
             return False
         shift = self._units.lost_to_controls * self._root_k
-        return units >= _UNITS_FOR_ANY_CONTROLS or shift <= _MOST_SHIFT_BY_FITTING
+        return n_units >= _UNITS_FOR_ANY_CONTROLS or shift <= _MOST_SHIFT_BY_FITTING
 
     @property
     def wald_form_holds(self) -> bool:
         """Whether it is also large enough for tests whose variances come from the reduced form.
 
-        Those variances are too small, which shifts a χ² statistic by about 2√k / units standard
-        deviations.
+        Those variances are too small by a share of about 3 / units, and by the controls' share.
+        The sum of the two, times √k, stands for the shift in a χ² statistic.
         """
         model = self._model
         if model.covariance.pools_variances:

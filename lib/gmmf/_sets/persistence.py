@@ -35,7 +35,7 @@ def missed_persistence(model: Model) -> MissedPersistence | None:
     adjacent = np.diff(series.periods[series.order]) == 1
     rho = 0.0
     for residuals in (model.residuals(model.b_2sls), model.v2):
-        scores = ((model.x - model.v2) * residuals)[series.order]
+        scores = (model.x_fitted * residuals)[series.order]
         rho = max(rho, (scores[1:] * scores[:-1]) @ adjacent / (scores @ scores + TINY))
     rho = min(rho, _MOST_AUTOCORRELATION)
     captured = 1 - 2 * rho * (1 - rho**_WINDOWS) / (_WINDOWS * (1 - rho**2))

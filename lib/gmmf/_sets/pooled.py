@@ -14,6 +14,9 @@ from gmmf._sets.inversion import invert
 from gmmf._sets.probes import spread_probes
 from gmmf._sets.quadratics import PAIRS, powers, squared_length
 
+# One cluster can hold all the instruments' variation, and be fitted exactly at some β.
+_LEAST_TRACE = 10 * ROUNDING
+
 # The statistic's variance is never taken to be below this share of its large-sample value.
 # Calibrated on the shapes of `gmmf.book.shapes`.
 _LEAST_VARIANCE = 0.25
@@ -38,8 +41,7 @@ class PooledChiSquared:
         blocks = np.array([yy, (yx + yx.T) / 2, xx])
         self._numerator = squared_length(np.array([zy, zx]))
         self._trace = np.linalg.trace(blocks)
-        # One cluster can hold all the instruments' variation, and be fitted exactly at some β.
-        self._least_trace = 10 * ROUNDING * np.trace(w)
+        self._least_trace = _LEAST_TRACE * np.trace(w)
         flat = blocks.reshape(len(PAIRS), -1)
         self._all_pairs = flat @ flat.T
         self._own_pairs = own @ own.T

@@ -1,8 +1,5 @@
 """Run the tests whose variances come from the reduced form's residuals, as Stata's do."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 
 from gmmf._model.model import Model
@@ -11,7 +8,7 @@ from gmmf._numerics.distributions import chi2_critical, chi2_tail
 from gmmf._numerics.linalg import combine_blocks
 from gmmf._sets.anderson_rubin import AndersonRubin, ar_intervals, ar_statistic
 from gmmf._sets.intervals import Intervals, rescale
-from gmmf._sets.inversion import combination
+from gmmf._sets.inversion import combination, singular_as_bad_input
 from gmmf._sets.two_step import two_step_sets
 
 
@@ -45,18 +42,6 @@ def two_step(
             model.zy, model.zx, model.w, weight, (low, high), alpha, min_distortion
         )
     return rescale(intervals, *model.coordinates), cutoff
-
-
-@contextmanager
-def singular_as_bad_input(name: str, cure: str) -> Iterator[None]:
-    """Turn a failure to invert a matrix into an error that says what to do."""
-    try:
-        yield
-    except np.linalg.LinAlgError as error:
-        raise ValueError(
-            f"{name} must invert a covariance matrix that is singular here, as with few clusters "
-            f"or an outcome that is constant in a group. {cure}"
-        ) from error
 
 
 def _require_inverse(model: Model, name: str) -> None:

@@ -84,21 +84,29 @@ class WildBootstrap:
         return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def is_exhaustive(units: int, draws: int) -> bool:
+def is_exhaustive(n_units: int, draws: int) -> bool:
     """Tell whether so many draws can hold every pattern of signs, up to flipping them all."""
-    return units <= (draws + 1).bit_length()
+    return n_units <= (draws + 1).bit_length()
 
 
-def _signs(units: int, draws: int, seed: int) -> Floats:
+def smallest_p_value(n_units: int) -> float:
+    """Return the share of the patterns of signs that repeat the sample."""
+    return 2.0 ** (1 - n_units)
+
+
+def _signs(n_units: int, draws: int, seed: int) -> Floats:
     """Return a row of signs per draw. With few units, luck in the draws could decide the set."""
-    exhaustive = is_exhaustive(units, draws)
-    count = 2 ** (units - 1) - 1 if exhaustive else draws
-    most = _MOST_NUMBERS // (units + _NUMBERS_PER_DRAW)
+    exhaustive = is_exhaustive(n_units, draws)
+    count = 2 ** (n_units - 1) - 1 if exhaustive else draws
+    most = _MOST_NUMBERS // (n_units + _NUMBERS_PER_DRAW)
     if count > most:
         raise ValueError(f"draws={draws:,} is too many to hold; use at most {most:,}.")
     if exhaustive:  # the sample itself is pattern 0, and is counted apart
-        return 1.0 - 2 * (np.arange(1, count + 1)[:, None] >> np.arange(units) & 1)
-    return 2.0 * np.random.default_rng(seed).integers(2, size=(draws, units), dtype=np.int8) - 1
+        patterns = np.arange(1, count + 1)[:, None]
+        flipped = (patterns >> np.arange(n_units)) & 1
+        return np.where(flipped, -1.0, 1.0)
+    kept = np.random.default_rng(seed).integers(2, size=(draws, n_units), dtype=np.int8)
+    return np.where(kept, 1.0, -1.0)
 
 
 def _multiply(many: Floats, one: Floats) -> Floats:

@@ -37,7 +37,7 @@ def estimate_panels(e: Floats, outcome: Floats, regressor: Floats) -> Replicatio
 
     gram = e @ e.mT
     same_period = period[:, None] == period
-    zz = gram[:, date[:, None], date] * same_period
+    zz = np.where(same_period, gram[:, date[:, None], date], 0)
     zy = (outcome @ gram)[:, period, date]
     zx = (regressor @ gram)[:, period, date]
 
@@ -56,7 +56,7 @@ def estimate_panels(e: Floats, outcome: Floats, regressor: Floats) -> Replicatio
         nobs=n_units * n_periods,
         omega_v=clustered(first_stage_residual),
         omega_u=lambda b: clustered(outcome - b[:, None, None] * regressor),
-        omega_diagonal=zz * var_v[:, period, None],
+        omega_diagonal=zz * var_v[:, period, None],  # `diagonal_omega`, since zz is block-diagonal
     )
     explained = (moments.pi * zx) @ in_period
     draws = {

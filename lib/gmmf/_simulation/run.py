@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gmmf._checks import Floats, one_of, true_or_false
-from gmmf._numerics.covariance import row_blocks
+from gmmf._numerics.blocks import row_blocks
 from gmmf._progress import progress_bar
 from gmmf._simulation.shocks import Shocks, checked_reps, generator
 from gmmf._simulation.simulation import Design, Simulation

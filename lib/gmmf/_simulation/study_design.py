@@ -68,7 +68,7 @@ class StudyDesign:
         estimated = float(pi @ pi / noise)
         direction = pi if estimated else study.zx
         pi_at_strength_one = direction * np.sqrt(noise / (direction @ direction))
-        return cls(study, pi_at_strength_one, estimate, estimate, estimated)
+        return cls(study, pi_at_strength_one, _estimate=estimate, beta=estimate, strength=estimated)
 
     @property
     def correlation(self) -> float:
@@ -186,7 +186,9 @@ class StudyDesign:
 
         vv = np.einsum("arn,brn->rab", residuals, residuals)
         omega_v = self._covariances(residuals[X])
-        return EveryDraw(np.eye(k), self._pi + zv, zu, vv, n, omega_v, omega_u)
+        return EveryDraw(
+            zz=np.eye(k), zx=self._pi + zv, zy=zu, vv=vv, nobs=n, omega_v=omega_v, omega_u=omega_u
+        )
 
     def _covariances(self, *residuals: Floats) -> Floats:
         z = self._study.z

@@ -1,6 +1,6 @@
 """Every constant of the finite-sample check that theory does not fix, with what set it.
 
-The check is frozen: `tests/monte_carlo` measures these values, and no test can keep its level on
+The check is frozen: `tests/monte_carlo` measures these values, and no test can keep its size on
 every design.
 """
 
@@ -16,6 +16,8 @@ LEVERAGE_POWERS = np.linspace(0, 2, 9)
 LEVERAGE_OFFSET = 0.5
 # A cluster's own variance is pulled towards the others' as if by this many further rows.
 PRIOR_ROWS = 4
+# Clusters longer than this, which outweigh that pull twice, can show their own variances.
+LONG_CLUSTER = 2 * PRIOR_ROWS
 # With less of the variance than this within clusters, that part says little about their shocks.
 LEAST_WITHIN = 0.2
 # Guards, set by judgement: against a unit that is fitted exactly, and against a unit root.
@@ -35,3 +37,5 @@ TAIL_MARGIN = 2
 LARGEST_TAIL_FACTOR = 3
 # With fewer units to an instrument, a kurtosis cannot be told from unequal variances.
 FEWEST_UNITS_FOR_TAILS = 10
+# A guard, set by judgement: the kurtosis takes no unit to have more leverage than this.
+MOST_UNIT_LEVERAGE = 0.5

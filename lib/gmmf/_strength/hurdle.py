@@ -16,6 +16,7 @@ from gmmf._model.diagnostics import Diagnostics
 from gmmf._numerics.distributions import noncentral_chi2_critical, noncentral_f_critical
 from gmmf._strength import calibration
 from gmmf._strength.binary import binary_factors
+from gmmf._strength.outcome import own_fs
 from gmmf._strength.simulated_f import SimulatedF, affordable_draws
 from gmmf._strength.tails import tail_factor
 
@@ -38,23 +39,24 @@ class Hurdle:
 
     def __init__(self, diagnostics: Diagnostics) -> None:
         self._diagnostics = diagnostics
-        self._model = model = diagnostics.model
+        self._model = diagnostics.model
         self._units = diagnostics.leverage.units
-        statistics = {"2sls": model.f.effective, "gmmf": model.f.robust}
-        self._available = [name for name, f in statistics.items() if np.isfinite(f)]
+        statistics = own_fs(self._model.f.effective, self._model.f.robust)
+        self._available = [name for name in ("2sls", "gmmf") if np.isfinite(statistics[name])]
 
     def value(self, estimator: str, strength: float, alpha: float, large_sample: float) -> Height:
         """Return the hurdle, given the large-sample critical value at this strength."""
         simulated = self.simulated
         scale = self._model.robust_scale
-        plain = noisy = large_sample
+        plain = large_sample
+        noisy = large_sample
         if simulated is not None:
             plain = max(plain, simulated.critical_value(estimator, strength, alpha) / scale)
         if simulated is None or alpha * simulated.draws < _FEWEST_IN_TAIL:
-            units = self._units_along(estimator)
-            by_tails = min(units, self._units_by_tails(estimator))
+            n_units = self._units_along(estimator)
+            by_tails = min(n_units, self._units_by_tails(estimator))
             unscaled = large_sample / scale
-            plain = max(plain, unscaled * self._formula(estimator, strength, alpha, units))
+            plain = max(plain, unscaled * self._formula(estimator, strength, alpha, n_units))
             noisy = unscaled * self._formula(estimator, strength, alpha, by_tails)
         # Heavy tails show in the kurtosis, and in the formula's units. Only the larger one counts.
         tails = self._tail_factor if estimator == "gmmf" else 1.0
@@ -90,7 +92,7 @@ class Hurdle:
     def _tail_factor(self) -> float:
         return tail_factor(self._model, self._units)
 
-    def _formula(self, estimator: str, strength: float, alpha: float, units: float) -> float:
+    def _formula(self, estimator: str, strength: float, alpha: float, n_units: float) -> float:
         """Return the factor by which an estimated variance raises the large-sample value.
 
         The variance is taken to keep only a share of its true size on average, and to vary as a χ².
@@ -103,7 +105,7 @@ class Hurdle:
             # Fitting the first stage costs one unit. Inverting the matrix costs two more.
             lost = (3 if estimator == "gmmf" else 1) / self._units.per_instrument
             kept = (1 - lost) * (1 - self._units.fit_lost_to_controls)
-            df = units - 1
+            df = n_units - 1
         if kept <= 0 or df < 1:
             return np.inf
         noncentrality = model.k * strength

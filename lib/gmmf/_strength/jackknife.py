@@ -9,6 +9,7 @@ import numpy as np
 from gmmf._model.diagnostics import Diagnostics
 from gmmf._numerics.tolerances import NEGLIGIBLE
 from gmmf._strength.hurdle import Hurdle
+from gmmf._strength.outcome import own_fs
 
 
 def jackknife_f(diagnostics: Diagnostics, hurdle: Hurdle) -> dict[str, float]:
@@ -17,7 +18,7 @@ def jackknife_f(diagnostics: Diagnostics, hurdle: Hurdle) -> dict[str, float]:
     shown = hurdle.simulated is not None and hurdle.simulated.own_variances
     rows = diagnostics.rows if hurdle.few_units and not shown else None
     if rows is None:
-        return dict.fromkeys(("2sls", "liml", "gmmf"), np.nan)
+        return own_fs(np.nan, np.nan)
     if rows.covariance.clusters:
         residuals = rows.left_out(rows.v2[:, None], rows.exogenous).ravel()
     else:
@@ -31,4 +32,4 @@ def jackknife_f(diagnostics: Diagnostics, hurdle: Hurdle) -> dict[str, float]:
     robust = np.nan
     if not model.problems.singular:
         robust = float(model.zx @ np.linalg.lstsq(w2, model.zx)[0] / model.k)
-    return {"2sls": effective, "liml": effective, "gmmf": robust}
+    return own_fs(effective, robust)

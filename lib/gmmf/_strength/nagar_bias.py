@@ -16,6 +16,8 @@ from gmmf._strength.nagar_search import Bias, supremum
 _GRID_POINTS = 32
 # Turns the second grid, which could otherwise repeat the first.
 _GRID_OFFSET = 0.03
+# Few clusters can make the traces singular, and a benchmark must not be zero.
+_RIDGE = SINGULAR / 10
 
 
 class NagarBias:
@@ -32,8 +34,7 @@ class NagarBias:
         else:
             self._matrices = np.stack([w12, w2, w1] if self._is_liml else [w12, w2])
             self._traces = _traces(np.trace(w1), np.trace(w12), np.trace(w2))
-        # Few clusters can make the traces singular, and a benchmark must not be zero.
-        ridge = SINGULAR / 10 * np.trace(self._traces)
+        ridge = _RIDGE * np.trace(self._traces)
         self._positive_traces = self._traces + ridge * np.eye(2)
 
     def worst_case(self, benchmark: str) -> float:

@@ -3,6 +3,11 @@
 from typing import NamedTuple
 
 
+def own_fs(effective: float, robust: float) -> dict[str, float]:
+    """Return the F that speaks for each estimator."""
+    return {"2sls": effective, "liml": effective, "gmmf": robust}
+
+
 class Verdict(NamedTuple):
     """An F statistic, and what it must exceed.
 
@@ -53,4 +58,4 @@ class Support(NamedTuple):
 
     def own_f(self, estimator: str) -> float:
         """Return the F that speaks for an estimator."""
-        return self.f_robust if estimator == "gmmf" else self.f_effective
+        return own_fs(self.f_effective, self.f_robust)[estimator]

@@ -4,7 +4,7 @@ import numpy as np
 
 from gmmf._checks import Floats
 from gmmf._model.sample_rows import SampleRows
-from gmmf._numerics.covariance import row_blocks
+from gmmf._numerics.blocks import row_blocks
 from gmmf._progress import progress_bar
 from gmmf._strength.working_model import WorkingModel
 

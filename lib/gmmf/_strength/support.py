@@ -97,8 +97,8 @@ def _by_unit(model: Model, rows: SampleRows, estimator: str) -> Iterator[Support
 
 def _refit(model: Model, rows: SampleRows, x: Floats, keep: NDArray[np.bool_]) -> list[float]:
     """Return F_eff and F_r on some of the rows."""
-    controls = span(rows.controls * keep[:, None])
-    z = rows.z * keep[:, None]
+    controls = span(np.where(keep[:, None], rows.controls, 0))
+    z = np.where(keep[:, None], rows.z, 0)
     z = span(z - controls @ (controls.T @ z))
     if not z.size:  # the instruments vary nowhere else
         return [0.0, 0.0]

@@ -10,7 +10,7 @@ import numpy as np
 from gmmf._model.leverage import Units
 from gmmf._model.model import Model
 from gmmf._numerics.covariance import Robust
-from gmmf._numerics.storage import score_products
+from gmmf._numerics.storage import squared_scores
 from gmmf._numerics.tolerances import LOOSE, SINGULAR, TINY
 from gmmf._strength import calibration
 
@@ -38,9 +38,9 @@ def _kurtosis(model: Model, units: Units) -> float:
     if not model.covariance.sums_independent_units:
         w2 = model.z.covariance(by_unit, model.v2)
     # With leverage h, a unit's products with the others weigh (1 − h)/h times its own square.
-    share = np.minimum(units.leverage, 1 / 2)
+    share = np.minimum(units.leverage, calibration.MOST_UNIT_LEVERAGE)
     odds = share / (1 - share)
     scaled = model.v2 * np.sqrt(units.spread(odds))
-    own = score_products(model.z, units.clusters, model.v2)[0] ** 2
+    own = squared_scores(model.z, units.clusters, model.v2) ** 2
     others = np.sum(w2 * model.z.covariance(by_unit, scaled)) - odds @ own
     return float(own.sum() / max(others, SINGULAR * own.sum(), TINY))

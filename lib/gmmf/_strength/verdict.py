@@ -9,7 +9,7 @@ from gmmf._model.diagnostics import Diagnostics
 from gmmf._strength.hurdle import Hurdle
 from gmmf._strength.jackknife import jackknife_f
 from gmmf._strength.nagar import NagarTest
-from gmmf._strength.outcome import Verdict
+from gmmf._strength.outcome import Verdict, own_fs
 
 
 class Verdicts:
@@ -17,8 +17,8 @@ class Verdicts:
 
     def __init__(self, diagnostics: Diagnostics) -> None:
         self._diagnostics = diagnostics
-        self._model = model = diagnostics.model
-        self._f = {"2sls": model.f.effective, "liml": model.f.effective, "gmmf": model.f.robust}
+        self._model = diagnostics.model
+        self._f = own_fs(self._model.f.effective, self._model.f.robust)
         self._tests: dict[str, NagarTest] = {}
 
     @cached_property

@@ -9,10 +9,10 @@ from scipy import linalg
 
 from gmmf._checks import Floats
 from gmmf._model.sample_rows import SampleRows
-from gmmf._numerics.covariance import sum_by
+from gmmf._numerics.codes import sum_by
 from gmmf._numerics.tolerances import NEGLIGIBLE, SINGULAR
 from gmmf._strength import calibration
-from gmmf._strength.calibration import LEAST_WITHIN, PRIOR_ROWS
+from gmmf._strength.calibration import LEAST_WITHIN, LONG_CLUSTER, PRIOR_ROWS
 
 
 class Scatter:
@@ -37,7 +37,7 @@ class WorkingModel:
         self._rows = rows
         scatter = Scatter(rows)
         leverage = sum_by(rows.unit, np.vecdot(rows.z, rows.z))
-        is_long = np.average(rows.sizes, weights=leverage) > 2 * PRIOR_ROWS
+        is_long = np.average(rows.sizes, weights=leverage) > LONG_CLUSTER
         is_varied = scatter.within.sum() > LEAST_WITHIN * scatter.total.sum()
         self.own_variances = bool(is_long and is_varied)
 

@@ -12,7 +12,7 @@ from scipy import linalg
 
 import gmmf
 from gmmf._checks import Floats, Integers, one_of
-from gmmf._numerics.covariance import indicator_matrix
+from gmmf._numerics.codes import indicator_matrix
 from gmmf._numerics.distributions import normal_quantile
 
 _CORRELATION = 0.8

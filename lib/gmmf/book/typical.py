@@ -29,8 +29,7 @@ def seed(design: GroupedDesign, candidates: int = 200) -> int:
     if not isinstance(design, GroupedDesign):
         raise ValueError(f"design must be a GroupedDesign; got {design!r}.")
     candidates = whole_number(candidates, "candidates", 1)
-    ranks = pd.DataFrame([_statistics(design, each) for each in range(candidates)]).rank()
-    return int((ranks - (candidates + 1) / 2).abs().max(axis=1).idxmin())
+    return most_middling([_statistics(design, each) for each in range(candidates)])
 
 
 def sample(design: GroupedDesign, candidates: int = 200) -> pd.DataFrame:
@@ -47,6 +46,13 @@ def sample(design: GroupedDesign, candidates: int = 200) -> pd.DataFrame:
         The columns are ``group`` (numbered from 1), ``y`` and ``x``.
     """
     return design.sample(seed(design, candidates))
+
+
+def most_middling(statistics: list[list[float]]) -> int:
+    """Return the first of the rows whose most extreme rank is nearest the middle."""
+    ranks = pd.DataFrame(statistics).rank()
+    middle = (len(ranks) + 1) / 2
+    return int((ranks - middle).abs().max(axis=1).idxmin())
 
 
 def _statistics(design: GroupedDesign, seed: int) -> list[float]:

@@ -113,13 +113,23 @@ def _full_rank(terms: list[parsed.Term], factors: dict[str, Factor]) -> dict[par
     spanned: set[frozenset[Factor]] = set()
     for term in terms:
         own = [factors[factor.expr] for factor in _variable_factors(term)]
-        choices = [[[(f, True)], []] if f.spans_intercept else [[(f, False)]] for f in own]
-        pieces = [list(chain(*chosen)) for chosen in product(*choices)]
-        new = [piece for piece in pieces if frozenset(dict(piece)) not in spanned]
-        spanned.update(frozenset(dict(piece)) for piece in new)
+        pieces = [list(chain(*chosen)) for chosen in product(*map(_choices, own))]
+        new = [piece for piece in pieces if _factors_of(piece) not in spanned]
+        spanned.update(map(_factors_of, new))
         numbers = [f.expr for f in term.factors if f.eval_method is _METHOD.LITERAL]
         made[term] = Term(str(term), own, _merged(new), prod(map(float, numbers)))
     return made
+
+
+def _choices(factor: Factor) -> list[Product]:
+    """A factor that spans the intercept enters a piece without its base, or not at all."""
+    if factor.spans_intercept:
+        return [[(factor, True)], []]
+    return [[(factor, False)]]
+
+
+def _factors_of(piece: Product) -> frozenset[Factor]:
+    return frozenset(factor for factor, _ in piece)
 
 
 def _merged(pieces: list[Product]) -> list[Product]:
@@ -128,7 +138,8 @@ def _merged(pieces: list[Product]) -> list[Product]:
     for piece in sorted(pieces, key=len):
         for shorter in merged:
             extra = set(piece) - set(shorter)
-            if len(piece) == len(shorter) + 1 and len(extra) == 1 and all(dict(extra).values()):
+            adds_one = len(piece) == len(shorter) + 1 and len(extra) == 1
+            if adds_one and all(reduced for _, reduced in extra):
                 whole = [(f, reduced and (f, reduced) not in extra) for f, reduced in piece]
                 merged = _merged([*(other for other in merged if other is not shorter), whole])
                 break

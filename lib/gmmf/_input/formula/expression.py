@@ -15,7 +15,7 @@ from formulaic.utils.cast import as_columns
 from scipy import sparse
 
 from gmmf._checks import Floats
-from gmmf._input import columns
+from gmmf._input import columns, usable
 from gmmf._input.factors import Category, Coding, Factor, Numbers, from_column
 from gmmf._input.formula import calculation
 from gmmf._input.sample import SINGLE_PRECISION
@@ -129,7 +129,7 @@ class Expression:
 
     def _present(self, frame: pd.DataFrame) -> pd.DataFrame:
         missing: Any = {name: np.flatnonzero(frame[name].isna()) for name in self._required}
-        return frame[self.names][columns.complete_rows(missing, len(frame))]
+        return frame[self.names][usable.complete_rows(missing, len(frame))]
 
     def _evaluate(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, Any]:
         """Run the code on copies, which it is free to change, of the columns as they are stored."""
@@ -220,7 +220,8 @@ def _same(first: pd.Series, second: pd.Series | None) -> bool:
         return first.equals(second)
     size = np.max(np.abs(first.to_numpy()), where=np.isfinite(first.to_numpy()), initial=0)
     with np.errstate(all="ignore"):
-        return np.allclose(first, second, 0, np.sqrt(SINGLE_PRECISION) * size, equal_nan=True)
+        tolerance = np.sqrt(SINGLE_PRECISION) * size
+        return np.allclose(first, second, rtol=0, atol=tolerance, equal_nan=True)
 
 
 def _spread(column: pd.Series, n: int) -> Floats:

@@ -34,7 +34,7 @@ _EITHER_ORDER = (("%d/%m/%Y", "%m/%d/%Y"), ("%d-%m-%Y", "%m-%d-%Y"))
 
 
 def decode_numbers(values: Floats | Integers) -> Count | pd.Series | None:
-    """Return a count, or dates, for distinct numbers; None if they are not evenly spaced."""
+    """Return a count, or dates, for distinct numbers; None if they fit no grid or code."""
     if np.abs(values).max() >= 2**63:
         return None
     if (values % 1 == 0).all():

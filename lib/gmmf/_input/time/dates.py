@@ -12,6 +12,11 @@ _LONGEST_HOLIDAY = 11  # a market that is shut for longer has a gap: a week off 
 _LONG_WEEKEND = 4
 _SHORTEST_MONTH = 27  # February, less a day for dates that keep to weekdays
 _DAYS_OFF_A_MONTHS_END = 7
+
+# Set by judgement.
+_WEEK_SHIFT = 3  # days by which a holiday may move a weekly date
+_WEEK_DRIFT = 0.5  # days by which the mean step may differ from a week
+_YEAR_END_SHIFT = 1  # months by which a yearly date may move
 # Dates are monthly if more than this share of them follow the date before by the least step.
 _SHARE_MONTHLY = 0.25
 
@@ -43,10 +48,10 @@ def count_dates(dates: pd.Series, series: Integers, calendar: pd.Series) -> Coun
         if regular or steps(months, series).all():
             return _coarsened(months, series, regular)
     # A holiday moves a weekly date by a day or two, but the next date makes up for it.
-    near = gaps[abs(gaps - 7) <= 3]
-    if 6 <= typical <= 8 and len(near) and abs(near.mean() - 7) <= 0.5:
+    near = gaps[abs(gaps - 7) <= _WEEK_SHIFT]
+    if 6 <= typical <= 8 and len(near) and abs(near.mean() - 7) <= _WEEK_DRIFT:
         usual_weekday = np.bincount(days % 7).argmax()
-        return Count((days - usual_weekday + 3) // 7, "week")
+        return Count((days - usual_weekday + _WEEK_SHIFT) // 7, "week")
     open_days = np.union1d(days, _days(calendar.dt.tz_localize(None)))
     weekdays = len(np.unique(open_days % 7))
     shuts_weekly = weekdays < 7 and np.ptp(open_days) >= 7 and np.diff(open_days).min() == 1
@@ -77,7 +82,9 @@ def _months(dates: pd.Series) -> Integers:
     early = (dates.dt.day <= _DAYS_OFF_A_MONTHS_END).to_numpy()
     late = (dates.dt.days_in_month - dates.dt.day <= _DAYS_OFF_A_MONTHS_END).to_numpy()
     # A year of 52 or 53 weeks ends on either side of a month's end, and belongs to that month.
-    return months - early if (early | late).all() and late.any() else months
+    if (early | late).all() and late.any():
+        return np.where(early, months - 1, months)
+    return months
 
 
 def _coarsened(months: Integers, series: Integers, regular: bool) -> Count:
@@ -89,6 +96,7 @@ def _coarsened(months: Integers, series: Integers, regular: bool) -> Count:
     shared = np.gcd.reduce(months - months.min())
     if typical <= shared or (apart == shared).mean() > _SHARE_MONTHLY:
         return Count(months, "month")
-    if typical > 9 and abs(typical - 12 * round(typical / 12)) <= 1:
+    years = round(typical / 12)
+    if years >= 1 and abs(typical - 12 * years) <= _YEAR_END_SHIFT:
         return Count(months // 12, "year")
     return Count(months // 3, "quarter") if typical == 3 else Count(months, "month")

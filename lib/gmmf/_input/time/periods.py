@@ -199,5 +199,7 @@ def _gaps_recur(time: Integers) -> bool:
     jumps = np.diff(np.sort(time))
     jumps = jumps[jumps > 0]
     after = np.flatnonzero(jumps > 1)
-    patterns = Counter(zip(np.diff(after, prepend=-1).tolist(), jumps[after].tolist(), strict=True))
-    return any(run > 1 and 1 < count > len(after) / 2 for (run, _), count in patterns.items())
+    runs = np.diff(after, prepend=-1)
+    patterns = Counter(zip(runs.tolist(), jumps[after].tolist(), strict=True))
+    half = max(len(after) / 2, 1)  # a single gap does not recur
+    return any(run > 1 and count > half for (run, _), count in patterns.items())

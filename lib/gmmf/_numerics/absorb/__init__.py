@@ -1,10 +1,10 @@
 """Sweep out fixed effects, and count them, without a dense matrix of dummies.
 
-A set of effects is given by its codes: each row's category, numbered from zero with none skipped.
+A set of effects is given by its codes.
 """
 
 from gmmf._numerics.absorb.counting import count
-from gmmf._numerics.absorb.nesting import distinct, is_nested
+from gmmf._numerics.absorb.nesting import distinct
 from gmmf._numerics.absorb.sweep import Effects
 
-__all__ = ["Effects", "count", "distinct", "is_nested"]
+__all__ = ["Effects", "count", "distinct"]

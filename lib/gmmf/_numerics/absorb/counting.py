@@ -7,7 +7,8 @@ from scipy import sparse
 
 from gmmf._checks import Integers
 from gmmf._numerics.absorb.cross_products import CrossProducts
-from gmmf._numerics.absorb.nesting import distinct, n_categories, representative
+from gmmf._numerics.absorb.nesting import distinct
+from gmmf._numerics.codes import n_categories, representatives
 from gmmf._numerics.qr import PivotedCholesky
 from gmmf._numerics.tolerances import NEGLIGIBLE
 
@@ -16,6 +17,8 @@ from gmmf._numerics.tolerances import NEGLIGIBLE
 _MOST_COUNTED_EXACTLY = 3000
 # A first try uses about this many rows for each such category, so that it seldom misses one.
 _TRIAL_ROWS_PER_CATEGORY = 30
+# A trial on more than this share of the rows would save too little time.
+_LARGEST_TRIAL = 0.5
 
 
 def count(effects: list[Integers]) -> tuple[int, bool]:
@@ -42,7 +45,7 @@ def _n_connected_groups(first: Integers, second: Integers) -> int:
 
     # Say the sets are workers and firms. Linking all of a worker's firms to one of them
     # gives the same groups as linking workers to firms, in a far smaller graph.
-    home = representative(first, second)[first]
+    home = second[representatives(first)][first]
     away = home != second
     size = n_categories(second)
     links = sparse.coo_array((np.ones(away.sum()), (home[away], second[away])), (size, size))
@@ -57,7 +60,7 @@ def _added_rank(sets: list[Integers]) -> int:
     trial_share = _TRIAL_ROWS_PER_CATEGORY * sum(sizes[1:]) / len(sets[0])
     # Whole categories of the first set are tried, since only rows that share one add any rank.
     tried = sets[0] < trial_share * sizes[0]
-    if tried.mean() < 0.5:
+    if tried.mean() < _LARGEST_TRIAL:
         trial = [np.unique(codes[tried], return_inverse=True)[1] for codes in sets]
         if _reduced_rank(trial) == most_possible:
             return most_possible

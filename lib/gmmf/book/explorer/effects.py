@@ -8,14 +8,15 @@ import pandas as pd
 
 import gmmf
 from gmmf._checks import Floats
+from gmmf._core.stock_yogo import WALD_CRITICAL_VALUE
 from gmmf._sets.intervals import Intervals
 from gmmf.book import num
 from gmmf.book.explorer.controls import slider
 from gmmf.book.explorer.frames import Frame, Table
 from gmmf.book.explorer.marks import Axis, Mark, Plot, linear, mark
 from gmmf.book.explorer.set_bars import in_words, set_bar
-from gmmf.book.explorer.side_by_side import CRITICAL
 from gmmf.book.explorer.widget import Explorer
+from gmmf.book.typical import most_middling
 
 _COURTS = 10
 _AVERAGE = -1.0
@@ -46,7 +47,7 @@ def _cases(cases: int, seed: int) -> tuple[Floats, Floats]:
     """Return x and u, by court, judge and case. Grave cases are jailed, and have poor prospects."""
     rng = np.random.default_rng(seed)
     gravity = rng.random((_COURTS, 2, cases))
-    jailed = 1.0 * (gravity > 1 - _JAIL_RATES)
+    jailed = (gravity > 1 - _JAIL_RATES).astype(float)
     return jailed, 3 * (0.5 - gravity) + rng.normal(0, 0.5, gravity.shape)
 
 
@@ -59,8 +60,7 @@ def _middling_seed(cases: int) -> int:
         lenient, harsh = prospects.mean(axis=2).T
         luck = harsh - lenient
         rows.append([luck.mean(), luck.std(), luck @ np.linspace(-1, 1, _COURTS)])
-    ranks = pd.DataFrame(rows).rank()
-    return int((ranks - (_CANDIDATES + 1) / 2).abs().max(axis=1).idxmin())
+    return most_middling(rows)
 
 
 def differing_effects() -> Explorer:
@@ -147,7 +147,7 @@ def _own_errors(cases: int) -> tuple[Floats, Floats]:
 def _courts(spread: float, cases: int) -> dict[str, Mark]:
     errors, std_errors = _own_errors(cases)
     centre = local_effects(spread) + errors
-    reach = np.sqrt(CRITICAL) * std_errors
+    reach = np.sqrt(WALD_CRITICAL_VALUE) * std_errors
     heights = np.arange(1, _COURTS + 1)
     top = _COURTS + 1
     ends = np.column_stack([centre - reach, centre + reach]).ravel()

@@ -8,6 +8,7 @@ import numpy as np
 
 from gmmf import Moments, estimate, f_robust, std_error, wald
 from gmmf._checks import Floats
+from gmmf._core.stock_yogo import WALD_CRITICAL_VALUE
 from gmmf._numerics.covariance import Robust
 from gmmf._sets.anderson_rubin import ar_curve, ar_intervals, ar_statistic
 from gmmf._sets.intervals import Intervals
@@ -16,7 +17,6 @@ from gmmf.book.explorer.controls import slider
 from gmmf.book.explorer.frames import Frame, Table
 from gmmf.book.explorer.marks import Axis, Mark, Plot, linear, mark
 from gmmf.book.explorer.set_bars import in_words, set_bar
-from gmmf.book.explorer.side_by_side import CRITICAL
 from gmmf.book.explorer.widget import Explorer
 
 _ROWS = 500
@@ -51,7 +51,7 @@ def confidence_set() -> Explorer:
     seed = next(seed for seed in count() if _shapes(seed) == _SHAPES)
     control = slider("strength", "Strength of the first stage (μ²)", _STRENGTHS, _STRENGTHS[-1])
     axis = linear(_NULLS[0], _NULLS[-1], "Value of β under test", most_ticks=8)
-    ticks = [(0, "0"), (CRITICAL, num(CRITICAL)), (10, "10"), (15, "15")]
+    ticks = [(0, "0"), (WALD_CRITICAL_VALUE, num(WALD_CRITICAL_VALUE)), (10, "10"), (15, "15")]
     curves_plot = Plot(
         "Each test rejects above the dotted line",
         x=axis._replace(label=""),
@@ -87,12 +87,12 @@ def _frame(seed: int, axis: Axis, strength: float) -> Frame:
     y, x, z = fading_sample(seed, strength)
     moments = Moments.from_arrays(y, x, z)
     parts = _parts(y, x, z)
-    pieces = ar_intervals(*parts, CRITICAL)
+    pieces = ar_intervals(*parts, WALD_CRITICAL_VALUE)
     at_truth = ar_statistic(*parts, 0.0)
     # Swapping y and x maps β to its reciprocal.
     at_infinity = ar_statistic(*_parts(x, y, z), 0.0)
     centre = float(estimate(moments, "2sls"))
-    reach = float(np.sqrt(CRITICAL) * std_error(moments, "2sls"))
+    reach = float(np.sqrt(WALD_CRITICAL_VALUE) * std_error(moments, "2sls"))
     interval = [(centre - reach, centre + reach)]
     numbers: dict[str, Any] = {
         "seed": seed,
@@ -105,7 +105,7 @@ def _frame(seed: int, axis: Axis, strength: float) -> Frame:
         "ar.intervals": pieces,
         "ar.shape": _shape(pieces),
         "ar.text": in_words(pieces),
-        "ar.covers": at_truth <= CRITICAL,
+        "ar.covers": at_truth <= WALD_CRITICAL_VALUE,
         "ar.at_truth": at_truth,
         "ar.at_infinity": at_infinity,
     }
@@ -127,7 +127,9 @@ def _parts(y: Floats, x: Floats, z: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _shapes(seed: int) -> list[str]:
-    sets = (ar_intervals(*_parts(*fading_sample(seed, mu2)), CRITICAL) for mu2 in _STRENGTHS)
+    sets = (
+        ar_intervals(*_parts(*fading_sample(seed, mu2)), WALD_CRITICAL_VALUE) for mu2 in _STRENGTHS
+    )
     return [shape for shape, _ in groupby(map(_shape, sets))]
 
 
@@ -145,7 +147,7 @@ def _curves(x: Axis, ar: Floats, walds: Floats) -> dict[str, Mark]:
     return {
         "truth": mark("segments", [0, 0], [0, top], style="truth"),
         "truth.label": mark("text", 0, top, text="Truth", anchor="middle", dy=-5),
-        "critical": mark("segments", span, [CRITICAL] * 2, style="ols"),
+        "critical": mark("segments", span, [WALD_CRITICAL_VALUE] * 2, style="ols"),
         "wald.curve": mark("curve", span, capped_walds, "2sls", decimals=2),
         "ar.curve": mark("curve", span, ar, _AR, decimals=2),
     }

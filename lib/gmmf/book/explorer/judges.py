@@ -7,10 +7,10 @@ import numpy as np
 from gmmf import GroupedDesign, GroupStatistics, simulate
 from gmmf._checks import whole_number
 from gmmf.book.explorer import charts, first_group
+from gmmf.book.explorer.comparison import Comparison, Outcome
 from gmmf.book.explorer.controls import Link, short, slider
 from gmmf.book.explorer.first_group import with_first_group
 from gmmf.book.explorer.frames import Frame
-from gmmf.book.explorer.side_by_side import Comparison, Outcome
 from gmmf.book.explorer.widget import Explorer
 
 _ESTIMATORS = ("2sls", "gmmf")
@@ -58,6 +58,8 @@ def grouped(
     reps: int = 10_000,
 ) -> Explorer:
     """Explore your own stops for group 1's variance and strength, with `simulate` run at each.
+
+    No chapter calls this, but notebooks downloaded from version 0.1.0 do.
 
     Parameters
     ----------

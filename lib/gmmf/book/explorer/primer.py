@@ -7,12 +7,12 @@ import numpy as np
 
 from gmmf import GroupedDesign, GroupStatistics
 from gmmf._checks import whole_number
+from gmmf._core.stock_yogo import WALD_CRITICAL_VALUE
 from gmmf.book import num, pct
 from gmmf.book.explorer import charts
 from gmmf.book.explorer.controls import slider
 from gmmf.book.explorer.frames import Frame, Table
 from gmmf.book.explorer.marks import Axis, linear, logarithmic, mark
-from gmmf.book.explorer.side_by_side import CRITICAL
 from gmmf.book.explorer.widget import Explorer
 
 _CASES = 10_000
@@ -67,7 +67,7 @@ def weak_instruments(reps: int = 5000) -> Explorer:
         low, median, high = np.quantile(estimates, [0.05, 0.5, 0.95])
         ols = float(np.median(groups.ols()))
         f = groups.f_nonrobust().mean()
-        rejects = (groups.wald() > CRITICAL).mean()
+        rejects = (groups.wald() > WALD_CRITICAL_VALUE).mean()
         numbers = {
             "2sls.median": median,
             "2sls.q05": low,

@@ -8,10 +8,10 @@ import numpy as np
 from gmmf import PanelDesign, Simulation, simulate
 from gmmf._checks import whole_number
 from gmmf.book.explorer import charts
+from gmmf.book.explorer.comparison import Comparison, Outcome
 from gmmf.book.explorer.controls import Control, slider
 from gmmf.book.explorer.frames import Frame
 from gmmf.book.explorer.marks import Axis
-from gmmf.book.explorer.side_by_side import Comparison, Outcome
 from gmmf.book.explorer.widget import Explorer
 
 _ESTIMATORS = ("2sls", "gmm", "gmmf", "gmmf_diag")
@@ -73,6 +73,8 @@ def panel_shock(design: PanelDesign, reps: int = 1500) -> Explorer:
 
 def panel(sims: Mapping[float, Simulation], start: float) -> Explorer:
     """Explore panel simulations that you have run.
+
+    No chapter calls this, but notebooks downloaded from version 0.1.0 do.
 
     Parameters
     ----------

@@ -9,7 +9,7 @@ import numpy as np
 
 from gmmf import Simulation
 from gmmf._checks import Floats
-from gmmf._numerics.distributions import chi2_critical
+from gmmf._core.stock_yogo import WALD_CRITICAL_VALUE
 from gmmf.book import LABELS, num, pct
 from gmmf.book.display import HEADERS
 from gmmf.book.explorer import charts
@@ -17,7 +17,6 @@ from gmmf.book.explorer.controls import short
 from gmmf.book.explorer.frames import Frame, Table
 from gmmf.book.explorer.marks import Axis, Mark, Plot, logarithmic
 
-CRITICAL = float(chi2_critical(0.05, df=1))
 # The estimator that each F statistic speaks for. The non-robust F speaks for neither.
 _ESTIMATOR_OF = {"f_effective": "2sls", "f_robust": "gmmf"}
 _KEY = (
@@ -156,7 +155,8 @@ class Comparison:
             numbers[f"{name}.sd"] = draws[name].std(ddof=1)
             numbers[f"{name}.relative_bias"] = (mean - self.truth) / ols_bias
             if f"wald_{name}" in draws:
-                numbers[f"{name}.rejection_rate"] = (draws[f"wald_{name}"] > CRITICAL).mean()
+                rejects = draws[f"wald_{name}"] > WALD_CRITICAL_VALUE
+                numbers[f"{name}.rejection_rate"] = rejects.mean()
         for f in self._f_names:
             centre = np.median(draws[f]) if self.centre == "median" else draws[f].mean()
             numbers[f"{f}.{self.centre}"] = centre
