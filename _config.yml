@@ -5,6 +5,9 @@ only_build_toc_files: true
 exclude_patterns: [_build, ".*", "**/.*", lib, notebooks, tests]
 bibtex_bibfiles: [book/references.bib]
 
+html:
+  favicon: book/_static/favicon.svg
+
 repository:
   # Such as https://github.com/OWNER/NAME. If it is empty, BOOK_REPOSITORY is used, which the Pages
   # workflow sets.

@@ -32,7 +32,9 @@ QUIET_CHROMIUM = [
     "--disable-component-update",
     "--disable-quic",
     "--disable-sync",
-    # With no graphics card, emulating one costs more than drawing the pages directly.
+    # No request leaves this machine. Routing each through Playwright would turn the cache off.
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    # A server has no graphics card, and the pages need no emulated one.
     "--disable-gpu",
     "--disable-software-rasterizer",
 ]

@@ -35,15 +35,15 @@ class Reader:
         self.page = browser.new_context(**DESKTOP | options).new_page()
         self.page.on("pageerror", lambda error: self.problems.append(f"script error: {error}"))
         self.page.on("console", self._on_console)
-        self.page.route(lambda url: not url.startswith(base), self._refuse)
+        self.page.on("request", self._on_request)
 
     def _on_console(self, message):
         if message.type == "error":  # a missing file logs one too
             self.problems.append(f"console: {message.text} at {message.location['url']}")
 
-    def _refuse(self, route):
-        self.problems.append(f"outside request: {route.request.url}")
-        route.abort()
+    def _on_request(self, request):
+        if not request.url.startswith((self.base, "blob:")):
+            self.problems.append(f"outside request: {request.url}")
 
     def open(self, path):
         self.page.goto(self.base + path)

@@ -3,51 +3,12 @@
 from urllib.parse import urlparse
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from PIL import Image
 from playwright.sync_api import expect
 
-from reader import DESKTOP, PAGES, PHONE, SITE
+from accessibility import serious_faults
+from reader import DESKTOP, PAGES, PHONE, SITE, Reader
 
-AXE = Axe()
-OPTIONS = {
-    "resultTypes": ["violations"],
-    "preload": False,  # or axe fetches the style sheets again, one from a wrong address
-    "rules": {"region": {"enabled": False}},  # slow, and its faults are never serious
-}
-# A formula is hundreds of empty boxes that take their colour from the text, and only slow axe.
-EMPTY_THE_FORMULAS = """() => {
-  const formulas = [...document.querySelectorAll("mjx-math")];
-  const boxes = formulas.map((formula) => formula.getBoundingClientRect());
-  formulas.forEach((formula, at) => {
-    formula.replaceChildren();
-    formula.style.width = `${boxes[at].width}px`;
-    formula.style.height = `${boxes[at].height}px`;
-  });
-}"""
-# Code is thousands of words in a dozen colours. Axe need see each colour on each ground only once.
-MERGE_REPEATED_TOKENS = """() => {
-  const seen = new Set();
-  for (const code of document.querySelectorAll(".highlight pre")) {
-    const ground = [code, code.parentElement, code.closest(".cell_input, details, article")]
-      .map((box) => getComputedStyle(box).backgroundColor);
-    for (const token of code.querySelectorAll("span[class]")) {
-      const kind = `${token.className} ${ground}`;
-      if (seen.has(kind)) token.replaceWith(token.textContent);
-      seen.add(kind);
-    }
-    code.normalize();
-  }
-}"""
-# The theme makes a box that scrolls a tab stop only a moment after the layout has changed.
-AWAIT_TAB_STOPS = """async () => {
-  const isLate = (box) => box.checkVisibility()
-    && (box.scrollWidth > box.clientWidth || box.scrollHeight > box.clientHeight);
-  const boxes = () => [...document.querySelectorAll('article [tabindex="-1"]')];
-  for (let turn = 0; turn < 50 && boxes().some(isLate); turn++) {
-    await new Promise((done) => setTimeout(done, 100));
-  }
-}"""
 GENERATED = ["search.html?q=nagar", "genindex.html", "source/_core/estimators.html#line-1"]
 SMALLEST_TYPE = 10  # pixels
 
@@ -62,17 +23,6 @@ HIDDEN_VERDICTS = """() => [...document.querySelectorAll("article td")]
   .map((cell) => cell.textContent)"""
 
 
-def serious_faults(page):
-    page.evaluate(AWAIT_TAB_STOPS)
-    found = AXE.run(page, options=OPTIONS).response["violations"]
-    return [
-        f"{fault['id']}: {node['html'][:150]} {node['failureSummary']}"
-        for fault in found
-        if fault["impact"] in ("serious", "critical")
-        for node in fault["nodes"][:3]
-    ]
-
-
 def type_sizes(page):
     """The height on the screen, in pixels, of each figure's ordinary 10-point type."""
     for address, shown in page.locator("article .cell_output img").evaluate_all(FIGURES):
@@ -80,10 +30,27 @@ def type_sizes(page):
             yield 10 / 72 * image.info["dpi"][0] * shown / image.width
 
 
+@pytest.fixture(scope="module")
+def browsing(browser, site):
+    """One reader for all the pages, whose browser keeps the site's scripts compiled."""
+    reader = Reader(browser, site, reduced_motion="reduce", **PHONE)
+    yield reader
+    reader.page.context.close()
+
+
+@pytest.fixture
+def reader(browsing):
+    """That reader, on a dark phone and with no page open."""
+    browsing.page.goto("about:blank")
+    browsing.page.set_viewport_size(PHONE["viewport"])
+    browsing.page.emulate_media(color_scheme="dark")
+    browsing.problems.clear()
+    return browsing
+
+
 @pytest.mark.parametrize("path", PAGES + GENERATED)
-def test_a_page_reads_well_on_a_dark_phone_and_a_light_desktop(new_reader, site, path):
+def test_a_page_reads_well_on_a_dark_phone_and_a_light_desktop(reader, path):
     """One visit makes every check, since typesetting a page costs more than most of them."""
-    reader = new_reader(site, color_scheme="dark", reduced_motion="reduce", **PHONE)
     page = reader.open(path)
     reader.unfold()
     expect(page.locator("html")).to_have_attribute("data-theme", "dark")
@@ -94,8 +61,6 @@ def test_a_page_reads_well_on_a_dark_phone_and_a_light_desktop(new_reader, site,
         "illegible figures": [size for size in type_sizes(page) if size < SMALLEST_TYPE],
         "verdicts off the screen": page.evaluate(HIDDEN_VERDICTS),
     }
-    page.evaluate(EMPTY_THE_FORMULAS)
-    page.evaluate(MERGE_REPEATED_TOKENS)
     found["axe on a phone"] = serious_faults(page)
 
     page.emulate_media(color_scheme="light")
@@ -116,8 +81,27 @@ def test_axe_can_fail(new_reader, site):
     assert names == {"color-contrast", "button-name"}
 
 
-def test_the_page_checks_can_fail(new_reader, site):
-    reader = new_reader(site, **PHONE)
+@pytest.mark.parametrize(
+    ("sound", "faint"),
+    [
+        ('<p style="color: #555">', '<p style="color: #bbb">'),
+        ('<p style="color: #555">', '<div style="background: #777"><p style="color: #555">'),
+        ('<p style="color: #555">', '<div style="opacity: 0.3"><p style="color: #555">'),
+        ('<p style="color: #888; font-size: 30px">', '<p style="color: #888; font-size: 12px">'),
+        ('<p style="color: #bbb; position: absolute; left: -9999px">', '<p style="color: #bbb">'),
+    ],
+    ids=["colour", "ground", "opacity", "size", "out of sight"],
+)
+def test_text_that_passes_does_not_excuse_fainter_text(reader, sound, faint):
+    reader.page.emulate_media(color_scheme="light")
+    page = reader.open("book/bibliography.html")
+    planted = f"{sound}sound</p>{faint}faint</p>"
+    page.locator("article").evaluate("(article, html) => (article.innerHTML = html)", planted)
+    (fault,) = serious_faults(page)
+    assert fault.startswith("color-contrast") and ">faint<" in fault
+
+
+def test_the_page_checks_can_fail(reader):
     page = reader.open("book/notation.html")
     page.evaluate(
         r"""async () => {
