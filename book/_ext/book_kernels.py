@@ -20,6 +20,7 @@ from sphinx.util.parallel import make_chunks
 
 _SIDE_BY_SIDE = sys.platform == "linux"
 _MAX_WORKERS = 4
+_SHARES_TO_WRITE = 2  # for each worker
 # These keep no state while HTML pages are read or written, but do not tell Sphinx so.
 _SAFE_BUT_UNDECLARED = {
     "sphinx-mathjax-offline",
@@ -64,7 +65,10 @@ def _share_out_pages(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> No
         shares.insert(0, plain_pages)
 
     def share_out(names: list[str], workers: int) -> list[Any]:
-        return shares if names is pages else make_chunks(names, workers)
+        if names is pages:
+            return shares
+        # These are to be written. Sphinx prepares each share while the earlier ones are under way.
+        return make_chunks(names, _SHARES_TO_WRITE * workers)
 
     sphinx.builders.make_chunks = share_out  # type: ignore[assignment]
 
@@ -83,7 +87,8 @@ def setup(app: Sphinx) -> dict[str, bool]:
     ModifiedNotebookClient.shutdown_kernel = "immediate"
     if _SIDE_BY_SIDE:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # so that the kernels share fairly
-        app.parallel = min(os.cpu_count() or 1, _MAX_WORKERS)  # `jupyter-book build` has no option
+        # `jupyter-book build` has no option for this. A spare worker runs while another waits.
+        app.parallel = min((os.cpu_count() or 1) + 1, _MAX_WORKERS)
         ModifiedNotebookClient.on_cell_error = staticmethod(_print_error)
         app.connect("env-before-read-docs", _share_out_pages)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
