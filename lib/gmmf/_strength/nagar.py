@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import lapack
 
 from gmmf._checks import Floats, finite_array, number_between, one_of
 from gmmf._core.moments import require_invertible
@@ -182,6 +181,10 @@ def _is_covariance(matrix: Floats, slack: float) -> bool:
     largest = np.abs(matrix).max()
     if np.abs(matrix - matrix.T).max() > LOOSE * largest:
         return False
-    shifted = matrix + slack * largest * np.eye(len(matrix))
-    _, cholesky_failed = lapack.dpotrf(shifted.T, overwrite_a=1)
-    return not cholesky_failed
+    shifted = matrix.copy()
+    shifted[np.diag_indices_from(shifted)] += slack * largest
+    try:
+        np.linalg.cholesky(shifted)
+    except np.linalg.LinAlgError:
+        return False
+    return True

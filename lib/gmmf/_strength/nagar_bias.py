@@ -5,7 +5,6 @@ The errors v₁ and v₂ of y and x are uncorrelated and have variance one. The 
 """
 
 import numpy as np
-from scipy.linalg import lapack
 
 from gmmf._checks import Floats
 from gmmf._numerics.linalg import quadratic_form
@@ -78,7 +77,7 @@ def _whitened_terms(w1: Floats, w12: Floats, w2: Floats) -> tuple[Floats, Floats
 
     The same two eigenvalues of W₁₂ are then extreme at every β, so 2 × 2 matrices are enough.
     """
-    inverse_root, _ = lapack.dtrtri(np.linalg.cholesky(w2), lower=1)
+    inverse_root = np.linalg.inv(np.linalg.cholesky(w2))
     eigenvalues = np.linalg.eigvalsh(inverse_root @ w12 @ inverse_root.T)
     extremes = np.diag([eigenvalues.min(), eigenvalues.max()])
     trace_w1 = float(np.vdot(inverse_root @ w1, inverse_root))

@@ -1,10 +1,13 @@
-"""Find the worst case of the Nagar bias, which depends on extreme eigenvalues, over an angle."""
+"""Find the worst case of the Nagar bias, which depends on extreme eigenvalues, over an angle.
+
+The Nagar test takes all its linear algebra from NumPy. SciPy has threads of its own, and on few
+cores the two sets wait for each other, which doubles the time.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal, lapack
 
 from gmmf._checks import Floats
 from gmmf._numerics.tolerances import LOOSE, NEGLIGIBLE, TINY
@@ -26,8 +29,6 @@ _LANCZOS_STEPS = 30
 _CONTENDER = 0.03
 _VECTORS_ADDED = 4
 _MOST_ROUNDS = 20
-# The columns that LAPACK may reduce at one time; its default of one is slower.
-_LAPACK_BLOCK = 32
 
 
 @dataclass(frozen=True)
@@ -177,22 +178,10 @@ def _lanczos(matrices: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 
 def _extreme_eigenvectors(a: Floats, t: Floats) -> tuple[float, Floats]:
-    """Return max |t − λ|, and eigenvectors at each end of the spectrum that could attain it.
-
-    Reducing `a` to a tridiagonal Q'aQ is nearly all of the cost. `scipy.linalg.eigh` would do it
-    once for each end, so this calls LAPACK itself. It overwrites `a`.
-    """
-    k = len(a)
-    reflectors, diagonal, beside, factors, _ = lapack.dsytrd(
-        a.T, lower=1, lwork=_LAPACK_BLOCK * k, overwrite_a=1
-    )
-    ends = []
-    for first in (0, k - _VECTORS_ADDED):
-        wanted = (first, first + _VECTORS_ADDED - 1)
-        values, vectors = eigh_tridiagonal(diagonal, beside, select="i", select_range=wanted)
-        ends.append((float(np.abs(values - t).max()), vectors))
-    height = max(gap for gap, _ in ends)
-    kept = np.hstack([vectors for gap, vectors in ends if gap >= (1 - _CONTENDER) * height])
-    # Multiplying by Q, which leaves the first row alone, makes them eigenvectors of `a`.
-    kept[1:], _, _ = lapack.dormqr("L", "N", reflectors[1:, :-1], factors, kept[1:], kept.shape[1])
-    return height, kept
+    """Return max |t − λ|, and eigenvectors at each end of the spectrum that could attain it."""
+    eigenvalues, vectors = np.linalg.eigh(a)
+    gaps = np.abs(eigenvalues - t)
+    height = float(gaps.max())
+    ends = (slice(_VECTORS_ADDED), slice(-_VECTORS_ADDED, None))
+    kept = [vectors[:, end] for end in ends if gaps[end].max() >= (1 - _CONTENDER) * height]
+    return height, np.hstack(kept)
