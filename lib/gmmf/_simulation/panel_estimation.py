@@ -11,7 +11,11 @@ from gmmf._checks import Floats
 from gmmf._core.estimators import estimate, weights
 from gmmf._core.first_stage import f_effective, f_nonrobust, f_robust
 from gmmf._core.moments import EveryDraw, X
+from gmmf._numerics.blocks import row_blocks
 from gmmf._simulation.shocks import Replications
+
+# This many stay in the processor's cache.
+_SCORES_AT_ONCE = 30_000
 
 
 def estimate_panels(e: Floats, outcome: Floats, regressor: Floats) -> Replications:
@@ -28,12 +32,15 @@ def estimate_panels(e: Floats, outcome: Floats, regressor: Floats) -> Replicatio
     # Instrument j is e[date[j]] in the equation of period[j], and zero in the other equations.
     period, date = np.tril_indices(n_periods)
     in_period = np.eye(n_periods)[period]
-    instruments = e[:, date]
+    k = len(period)
 
     def clustered(residual: Floats) -> Floats:
-        scores = residual[:, period] @ e
-        scores *= instruments
-        return scores @ scores.mT
+        omega = np.empty((reps, k, k))
+        for block in row_blocks(reps, 1 + _SCORES_AT_ONCE // (k * n_units)):
+            scores = residual[block, period] @ e[block]
+            scores *= e[block, date]
+            omega[block] = scores @ scores.mT
+        return omega
 
     gram = e @ e.mT
     same_period = period[:, None] == period
