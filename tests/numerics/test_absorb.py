@@ -114,6 +114,16 @@ def test_count_sees_a_category_that_only_the_last_row_has():
     assert absorb.count(codes) == (60, True)
 
 
+def test_count_sees_a_link_that_only_the_last_row_makes():
+    workers, firms = np.random.default_rng(0).integers([[50], [6]], size=(2, 20_000))
+    assert absorb.count([workers, firms]) == (55, True)
+    workers[-2:] = 50
+    firms[-2:] = 6
+    assert absorb.count([workers, firms]) == (56, True)  # the two are an island
+    firms[-1] = 0
+    assert absorb.count([workers, firms]) == (57, True)
+
+
 def test_a_count_by_pairs_is_an_upper_bound_and_says_so(monkeypatch):
     codes = layout("age, year and cohort", np.random.default_rng(0))
     rank, _ = absorb.count(codes)

@@ -175,4 +175,4 @@ def _not_singletons(effects: dict[str, Integers], remarks: Remarks) -> np.ndarra
 
 def _alone(effects: list[Integers]) -> np.ndarray:
     """Mark the rows that have some category to themselves."""
-    return np.any([np.bincount(codes)[codes] == 1 for codes in effects], axis=0)
+    return np.any([(np.bincount(codes) == 1)[codes] for codes in effects], axis=0)

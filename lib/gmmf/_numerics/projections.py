@@ -103,37 +103,38 @@ class EffectsProjection:
         total = np.zeros(clusters.n_clusters if clusters else len(self._root_weights))
         if not self._effects:
             return total
-        if clusters and all(is_nested(codes, clusters.codes) for codes in self._effects):
+        if clusters is None:
+            return self._diagonal * columns.leverage
+        if all(is_nested(codes, clusters.codes) for codes in self._effects):
             return total
-        largest, *others = self._effects
-        total += self._within_one_set(largest, columns, clusters)
-        if not can_expand(others):
-            for multiple, codes in self._stand_ins():
-                total += multiple * self._within_one_set(codes, columns, clusters)
-        elif self._added.width:
-            total += overlaps(columns, self._added, clusters)
-        return total
+        single_sets, added = self._parts
+        for multiple, codes in single_sets:
+            pieces = Clustered(cross_codes(clusters.codes, codes))
+            owner = clusters.codes[representatives(pieces.codes)]
+            total += multiple * sum_by(owner, squared_scores(columns, pieces, self._dummy(codes)))
+        return total + overlaps(columns, added, clusters)
 
     @cached_property
-    def _added(self) -> Dense:
-        """An orthonormal basis of what the other sets add to the largest."""
-        largest, *others = self._effects
-        return Dense(dummy_basis(others, [largest], self._root_weights))
+    def _diagonal(self) -> Floats:
+        single_sets, added = self._parts
+        diagonal = added.leverage.copy()
+        for multiple, codes in single_sets:
+            diagonal += multiple * self._dummy(codes) ** 2
+        return diagonal
 
-    def _stand_ins(self) -> list[tuple[float, Integers]]:
-        """Return the multiples of single sets' projections that stand in for `_added`."""
+    @cached_property
+    def _parts(self) -> tuple[list[tuple[float, Integers]], Dense]:
+        """Multiples of single sets' projections, and orthonormal columns that complete them."""
         largest, *others = self._effects
+        single_sets = [(1.0, largest)]
+        if can_expand(others):
+            return single_sets, Dense(dummy_basis(others, [largest], self._root_weights))
         added_rank = self._rank - n_categories(largest)
         share = added_rank / sum(n_categories(codes) - 1 for codes in others)
-        constant = np.zeros_like(largest)
-        return [*((share, codes) for codes in others), (-share * len(others), constant)]
+        single_sets += [(share, codes) for codes in others]
+        single_sets.append((-share * len(others), np.zeros_like(largest)))  # the constant
+        return single_sets, Dense(np.zeros((len(largest), 0)))
 
-    def _within_one_set(
-        self, codes: Integers, columns: Columns, clusters: Clustered | None
-    ) -> Floats:
-        dummy = self._root_weights / np.sqrt(sum_by(codes, self._root_weights**2))[codes]
-        if clusters is None:
-            return dummy**2 * columns.leverage
-        pieces = Clustered(cross_codes(clusters.codes, codes))
-        owner = clusters.codes[representatives(pieces.codes)]
-        return sum_by(owner, squared_scores(columns, pieces, dummy))
+    def _dummy(self, codes: Integers) -> Floats:
+        """Return each row's entry in its own category's dummy, which has length one."""
+        return self._root_weights / np.sqrt(sum_by(codes, self._root_weights**2))[codes]

@@ -126,8 +126,10 @@ class ByCell:
     def rows(self, index: Integers | slice) -> Floats:
         """Return some rows."""
         on_table, on_dense = self._split(self.transform)
-        dummies = self.table[self.cell[index]] @ on_table
-        return dummies * self.root_weights[index, None] + self.dense[index] @ on_dense
+        weighted = sparse.diags_array(self.root_weights[index]) @ self.table[self.cell[index]]
+        rows = weighted @ on_table
+        rows += self.dense[index] @ on_dense
+        return rows
 
     def largest_share(self, index: Integers) -> float:
         """Estimate from below the largest squared length, over these rows, of Qc with ‖c‖ = 1."""
@@ -290,7 +292,9 @@ def products_with(
 ) -> Floats:
     """Return the inner product of one residual's scores with each other one's, as rows."""
     if clusters is None:
-        return columns.leverage * first * others
+        products = np.array(others)
+        products *= columns.leverage * first
+        return products
     blocks = zip(*(columns.sums(clusters, e) for e in (first, *others)), strict=True)
     return np.hstack(
         [[np.einsum("ij,ij->i", scores, other) for other in rest] for scores, *rest in blocks]

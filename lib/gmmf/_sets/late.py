@@ -124,14 +124,15 @@ class LeaveOut:
 def _score(model: Model, units: Units, data: Floats, residuals: Floats) -> _Score:
     """Form the score for one clustering. `data` holds y and x, and `residuals` theirs on Z."""
     fitted = data - residuals
-    own = _corrections(model.covariance, units) * products_with(
-        model.z, units.clusters, model.v2, *data, *residuals
-    )
+    corrections = _corrections(model.covariance, units)
+    own = products_with(model.z, units.clusters, model.v2, *data, *residuals)
+    own *= corrections
     own_data, own_residuals = np.split(own, 2)
     p = np.array([units.total(fitted[X] * column) for column in data]) - own_data
     s = np.array([units.total(model.v2 * column) for column in fitted]) - own_residuals
     kept = 1 - units.fit_lost_to_controls
-    return _Score(p.sum(axis=1), (p + s) @ (p + s).T / kept, (p @ p.T + s @ s.T) / kept)
+    both = p + s
+    return _Score(p.sum(axis=1), both @ both.T / kept, (p @ p.T + s @ s.T) / kept)
 
 
 def _corrections(covariance: Covariance, units: Units) -> Floats:

@@ -41,15 +41,26 @@ def _rank_by_pairs(sets: list[Integers]) -> int:
 
 def _n_connected_groups(first: Integers, second: Integers) -> int:
     """Count the groups of categories that rows connect. Each makes one dummy redundant."""
-    from scipy.sparse.csgraph import connected_components  # slow to import, and rarely needed
-
     # Say the sets are workers and firms. Linking all of a worker's firms to one of them
     # gives the same groups as linking workers to firms, in a far smaller graph.
     home = second[representatives(first)][first]
     away = home != second
     size = n_categories(second)
-    links = sparse.coo_array((np.ones(away.sum()), (home[away], second[away])), (size, size))
-    return int(connected_components(links, directed=False, return_labels=False))
+    links = np.array([home[away], second[away]])
+    # If some of the links connect every category, then all of them do.
+    trial = links[:, : _TRIAL_ROWS_PER_CATEGORY * size]
+    if trial.size < _LARGEST_TRIAL * links.size and _n_components(trial, size) == 1:
+        return 1
+    return _n_components(links, size)
+
+
+def _n_components(links: Integers, size: int) -> int:
+    """Count the connected parts of a graph, given the two ends of each link as a column."""
+    from scipy.sparse.csgraph import connected_components  # slow to import, and rarely needed
+
+    starts, ends = links
+    graph = sparse.coo_array((np.ones(len(starts)), (starts, ends)), (size, size))
+    return int(connected_components(graph, directed=False, return_labels=False))
 
 
 def _added_rank(sets: list[Integers]) -> int:

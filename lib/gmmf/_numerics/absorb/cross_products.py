@@ -71,6 +71,8 @@ def _cross_table(
     """Return the total weight of each pair of categories."""
     n_cells = shape[0] * shape[1]
     if n_cells > _CELLS_PER_ROW * len(weights):
-        return sparse.csr_array((weights, (first, second)), shape=shape)
+        # SciPy keeps the type of index that it is given, and the shorter makes products quicker.
+        index = np.int32 if max(shape) <= np.iinfo(np.int32).max else np.int64
+        return sparse.csr_array((weights, (first.astype(index), second.astype(index))), shape=shape)
     cells = first.astype(np.intp) * shape[1] + second
     return sparse.csr_array(np.bincount(cells, weights, n_cells).reshape(shape), dtype=float)

@@ -62,8 +62,11 @@ class Effects:
     def _times(self, effects: Floats) -> Floats:
         """Return F c, for the sets in use."""
         ends = np.cumsum([len(scale) for scale in self._scales])
-        by_set = zip(np.split(effects, ends[:-1]), self._sets, strict=True)
-        return self._root_weights * sum(values[codes] for values, codes in by_set)
+        total = np.zeros(len(self._root_weights))
+        for values, codes in zip(np.split(effects, ends[:-1]), self._sets, strict=True):
+            total += values[codes]
+        total *= self._root_weights
+        return total
 
     def _solve(self, cross: Floats, n_columns: int) -> Floats:
         scale = np.concatenate(self._scales)[:, None]
