@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gmmf
-from gmmf._core.estimators import period_variances
+from gmmf._core.estimators import diagonal_omega
 
 
 def test_with_one_constant_instrument_for_each_period_it_is_gmmf():
@@ -18,7 +18,6 @@ def test_with_one_constant_instrument_for_each_period_it_is_gmmf():
     moments = gmmf.Moments.from_arrays(y, x, z)
     with pytest.raises(ValueError, match="omega_diagonal"):
         gmmf.estimate(moments, "gmmf_diag")
-    variances = period_variances(x - z @ moments.pi, period)
-    moments = replace(moments, omega_diagonal=moments.zz * variances)
+    moments = replace(moments, omega_diagonal=diagonal_omega(z, x - z @ moments.pi, period))
     for function in (gmmf.estimate, gmmf.weights, gmmf.std_error):
         assert_allclose(function(moments, "gmmf_diag"), function(moments, "gmmf"))

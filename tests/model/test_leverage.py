@@ -67,15 +67,16 @@ def test_redundant_effects_change_nothing():
     assert_allclose(*(fit.weak_instrument_tests().finite_sample_value for fit in (one, three)))
 
 
-def exact_and_approximate(monkeypatch, data, absorb):
-    exact = units_of(gmmf.fit(FORMULA, data, absorb=absorb)).lost_to_effects
+def exact_and_approximate(monkeypatch, data, absorb, **options):
+    exact = units_of(gmmf.fit(FORMULA, data, absorb=absorb, **options)).lost_to_effects
     monkeypatch.setattr(projections, "_MOST_DUMMIES", 0)
-    return exact, units_of(gmmf.fit(FORMULA, data, absorb=absorb)).lost_to_effects
+    return exact, units_of(gmmf.fit(FORMULA, data, absorb=absorb, **options)).lost_to_effects
 
 
-def test_balanced_effects_too_many_to_expand_are_still_exact(monkeypatch, data):
+@pytest.mark.parametrize("cluster", [None, "g"])
+def test_balanced_effects_too_many_to_expand_are_still_exact(monkeypatch, data, cluster):
     data = data.assign(row=data.t // 15, column=data.t % 15)
-    assert_allclose(*exact_and_approximate(monkeypatch, data, ["row", "column"]))
+    assert_allclose(*exact_and_approximate(monkeypatch, data, ["row", "column"], cluster=cluster))
 
 
 def test_overlapping_ones_err_by_no_more_than_the_rank_that_they_add(monkeypatch, movers):
@@ -107,6 +108,8 @@ def test_small_absorbed_cells_are_covered_and_j_is_explained():
     assert len(rejected) > most
     assert "J is too large here" in str(fits[rejected.idxmax()])
     assert "allowance for the many controls" in fits[rejected.idxmax()].methods()
+    accepted = next(fit for fit in fits if fit.hansen_j.p_value > 0.05)
+    assert "J is too large here" not in str(accepted)
 
 
 def test_of_two_ways_to_cluster_the_coarser_is_the_limit(data):

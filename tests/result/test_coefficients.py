@@ -28,12 +28,15 @@ def test_residuals_on_the_callers_index(data, estimator, peer, weights):
     assert_allclose(fit.fitted_values(estimator), theirs.fitted_values.iloc[:, 0])
 
 
-def test_covariance_and_p_values(data):
+def test_covariance_p_values_and_intervals(data):
     fit, rows = gmmf.fit(FORMULA, data, cluster="g"), data.assign(Intercept=1.0)
     model = IV2SLS(rows.y, rows[ORDER[1:]], rows.x, rows[INSTRUMENTS])
     theirs = model.fit(cov_type="clustered", clusters=rows.g)
     pd.testing.assert_frame_equal(fit.vcov("2sls"), theirs.cov.loc[ORDER, ORDER])
     assert_allclose(fit.p_values("2sls"), theirs.pvalues[ORDER], atol=1e-12)
+    ends = ["ci_lower", "ci_upper"]
+    assert_allclose(fit.coefficients("2sls", level=0.9)[ends], theirs.conf_int(0.9).loc[ORDER])
+    assert_allclose(fit.estimates.loc["2sls", ends], theirs.conf_int().loc["x"])
 
 
 @pytest.mark.parametrize("cluster", [None, "g"])

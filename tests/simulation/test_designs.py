@@ -46,6 +46,13 @@ def test_simulated_panel_equals_fit_panel_on_the_same_draw(seed, gamma, periods)
     assert_allclose(sim.details, fit.period_table()[sim.details.columns], rtol=1e-6, atol=1e-9)
 
 
+def test_each_simulated_panel_is_estimated_on_its_own_draw(monkeypatch):
+    design = gmmf.PanelDesign(**PANEL)
+    together = gmmf.simulate(design, 400).draws
+    monkeypatch.setattr("gmmf._simulation.panel_design._CHUNK_ENTRIES", 1)
+    assert_allclose(together, gmmf.simulate(design, 400).draws, rtol=1e-8)
+
+
 @pytest.mark.parametrize(
     "design",
     [
