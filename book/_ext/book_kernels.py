@@ -16,7 +16,7 @@ from jupyter_client import AsyncKernelManager
 from myst_nb.core.execute.inline import ModifiedNotebookClient
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
-from sphinx.util.parallel import make_chunks
+from sphinx.util.parallel import ParallelTasks, make_chunks
 
 _SIDE_BY_SIDE = sys.platform == "linux"
 _MAX_WORKERS = 4
@@ -44,6 +44,16 @@ class _BookKernel(AsyncKernelManager):
         launcher = [sys.executable, "-m", "ipykernel_launcher"]
         options = [f"--config={_HERE / 'kernel_settings.py'}", "--ext=phone_figures"]
         return [*launcher, "-f", os.path.realpath(self.connection_file), *options]
+
+
+class StrictTasks(ParallelTasks):
+    """Workers whose failure is never lost. Sphinx drops one that comes while it hands out work."""
+
+    def terminate(self) -> None:
+        """Stop the other workers, and pass on the failure that called for it."""
+        super().terminate()
+        if failure := sys.exception():
+            raise failure
 
 
 def _share_out_pages(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
@@ -90,5 +100,6 @@ def setup(app: Sphinx) -> dict[str, bool]:
         # `jupyter-book build` has no option for this. A spare worker runs while another waits.
         app.parallel = min((os.cpu_count() or 1) + 1, _MAX_WORKERS)
         ModifiedNotebookClient.on_cell_error = staticmethod(_print_error)
+        sphinx.builders.ParallelTasks = StrictTasks  # type: ignore[misc]
         app.connect("env-before-read-docs", _share_out_pages)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

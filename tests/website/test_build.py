@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -12,8 +13,9 @@ import nbformat
 import pytest
 import yaml
 from bs4 import BeautifulSoup
-from sphinx.errors import ConfigError
+from sphinx.errors import ConfigError, SphinxParallelError
 
+from book_kernels import StrictTasks
 from book_repository import checked_address
 from chapters import FRONT_MATTER, ROOT
 
@@ -176,6 +178,16 @@ def test_a_fault_in_a_page_fails_the_build(cell, prose, complaint, tmp_path):
     run = build(tmp_path, page_with(cell, prose), side_by_side=True)
     assert run.returncode != 0
     assert complaint in run.stdout
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only there do pages run side by side.")
+def test_a_worker_that_fails_while_work_is_handed_out_fails_the_build():
+    tasks = StrictTasks(2)
+    tasks.add_task(lambda: 1 / 0)
+    with pytest.raises(SphinxParallelError, match="ZeroDivisionError"):
+        for _ in range(100):
+            time.sleep(0.1)
+            tasks.add_task(lambda: None)
 
 
 def test_the_notebook_reads_like_the_page(book):
