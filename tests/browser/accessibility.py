@@ -1,4 +1,4 @@
-"""Run axe on a whole page, and spare it the work that could find nothing new."""
+"""Run axe on a whole page, and spare it work that repeats itself."""
 
 from axe_playwright_python.base import AXE_SCRIPT
 
@@ -43,19 +43,29 @@ AWAIT_TAB_STOPS = """async () => {
 # Axe takes most of its time to find what lies behind each piece of text. Text that looks like some
 # that has been measured, and has passed, passes too. Any other outcome is not remembered.
 MEASURE_EACH_LOOK_ONCE = """() => {
-  const layers = (box) => {
-    if (!box) return [];
+  const layers = [...document.querySelectorAll("*")].flatMap((box) => {
     const { backgroundColor, backgroundImage, opacity, mixBlendMode } = getComputedStyle(box);
-    const layer = [backgroundColor, backgroundImage, opacity, mixBlendMode].join(" ");
-    const isClear = layer === "rgba(0, 0, 0, 0) none 1 normal";
-    return [...layers(box.parentElement), ...(isClear ? [] : [layer])];
+    const paint = [backgroundColor, backgroundImage, opacity, mixBlendMode].join(" ");
+    const isClear = paint === "rgba(0, 0, 0, 0) none 1 normal";
+    return isClear ? [] : [{ box, paint, area: box.getBoundingClientRect() }];
+  });
+  const meet = (one, other) => one.left < other.right && other.left < one.right
+    && one.top < other.bottom && other.top < one.bottom;
+  const lookOf = (text) => {
+    const { color, fontSize, fontWeight, textShadow } = getComputedStyle(text);
+    const look = [color, fontSize, fontWeight, textShadow];
+    const own = text.getBoundingClientRect();
+    for (const { box, paint, area } of layers) {
+      if (box.contains(text)) look.push("within", meet(area, own), paint);
+      else if (meet(area, own) && !text.contains(box)) look.push("across", paint);
+    }
+    return look.join();
   };
   const passed = new Set();
   const check = axe._audit.checks["color-contrast"];
-  const measure = check.evaluate;
+  window.measureContrast ??= check.evaluate;
   check.evaluate = function (text, ...rest) {
-    const { color, fontSize, fontWeight, textShadow } = getComputedStyle(text);
-    const look = [color, fontSize, fontWeight, textShadow, ...layers(text)].join();
+    const look = lookOf(text);
     if (passed.has(look)) return true;
     const record = this.data;
     let ratio;  // hidden text passes without one
@@ -63,7 +73,7 @@ MEASURE_EACH_LOOK_ONCE = """() => {
       ratio = found?.contrastRatio;
       record.call(this, found);
     };
-    const passes = measure.call(this, text, ...rest);
+    const passes = measureContrast.call(this, text, ...rest);
     if (passes && ratio) passed.add(look);
     return passes;
   };
@@ -74,10 +84,10 @@ def serious_faults(page):
     """List the faults. This leaves the page's formulas and code unfit for other checks."""
     if not page.evaluate("'axe' in window"):
         page.evaluate(AXE_SCRIPT)
-        page.evaluate(MEASURE_EACH_LOOK_ONCE)
         page.evaluate(EMPTY_THE_FORMULAS)
         page.evaluate(MERGE_REPEATED_TOKENS)
     page.evaluate(AWAIT_TAB_STOPS)
+    page.evaluate(MEASURE_EACH_LOOK_ONCE)
     found = page.evaluate("async (options) => (await axe.run(options)).violations", OPTIONS)
     return [
         f"{fault['id']}: {node['html'][:150]} {node['failureSummary']}"

@@ -34,6 +34,7 @@ QUIET_CHROMIUM = [
     "--disable-sync",
     # No request leaves this machine. Routing each through Playwright would turn the cache off.
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--no-proxy-server",
     # A server has no graphics card, and the pages need no emulated one.
     "--disable-gpu",
     "--disable-software-rasterizer",

@@ -11,6 +11,10 @@ from reader import DESKTOP, PAGES, PHONE, SITE, Reader
 
 GENERATED = ["search.html?q=nagar", "genindex.html", "source/_core/estimators.html#line-1"]
 SMALLEST_TYPE = 10  # pixels
+OVER_A_SIBLING = (
+    '<div style="position: relative">'
+    '<div style="position: absolute; inset: 0; background: #777"></div>'
+)
 
 FIGURES = "(images) => images.map((image) => [image.currentSrc, image.clientWidth])"
 HIDDEN_VERDICTS = """() => [...document.querySelectorAll("article td")]
@@ -34,6 +38,8 @@ def type_sizes(page):
 def browsing(browser, site):
     """One reader for all the pages, whose browser keeps the site's scripts compiled."""
     reader = Reader(browser, site, reduced_motion="reduce", **PHONE)
+    # Or the words of one test's search would be marked on the next test's page.
+    reader.page.add_init_script("if (location.host) localStorage.clear()")
     yield reader
     reader.page.context.close()
 
@@ -87,10 +93,11 @@ def test_axe_can_fail(new_reader, site):
         ('<p style="color: #555">', '<p style="color: #bbb">'),
         ('<p style="color: #555">', '<div style="background: #777"><p style="color: #555">'),
         ('<p style="color: #555">', '<div style="opacity: 0.3"><p style="color: #555">'),
+        ('<p style="color: #555">', f'{OVER_A_SIBLING}<p style="position: relative; color: #555">'),
         ('<p style="color: #888; font-size: 30px">', '<p style="color: #888; font-size: 12px">'),
         ('<p style="color: #bbb; position: absolute; left: -9999px">', '<p style="color: #bbb">'),
     ],
-    ids=["colour", "ground", "opacity", "size", "out of sight"],
+    ids=["colour", "ground", "opacity", "a sibling's ground", "size", "out of sight"],
 )
 def test_text_that_passes_does_not_excuse_fainter_text(reader, sound, faint):
     reader.page.emulate_media(color_scheme="light")
