@@ -38,11 +38,9 @@ def grouped():
         result = IV2SLS(sample.y, None, sample.x, dummies).fit(cov_type="robust")
         return result.first_stage.diagnostics
 
-    ours, tenfold, one_fit = best_times(
-        partial(gmmf.simulate, design, REPS), partial(gmmf.simulate, design, 10 * REPS), peer
-    )
+    ours, one_fit = best_times(partial(gmmf.simulate, design, REPS), peer)
     yield faster("Grouped simulation", ours, "linearmodels", REPS * one_fit, 20_000)
-    yield within("Ten times the replications", tenfold, "as above", ours, TEN_TIMES_THE_WORK)
+    yield _tenfold(design)
 
 
 def panel():
@@ -54,11 +52,9 @@ def panel():
         for _ in range(design.n):  # small batches are the quickest way to draw them
             rng.standard_normal(REPS * shocks_per_firm)
 
-    ours, tenfold, floor = best_times(
-        partial(gmmf.simulate, design, REPS), partial(gmmf.simulate, design, 10 * REPS), draw_shocks
-    )
+    ours, floor = best_times(partial(gmmf.simulate, design, REPS), draw_shocks)
     yield within("Panel simulation", ours, "drawing its shocks", floor, 5)
-    yield within("Ten times the replications", tenfold, "as above", ours, TEN_TIMES_THE_WORK)
+    yield _tenfold(design)
 
 
 def large_fit():
@@ -150,6 +146,17 @@ def book():
         subprocess.run([*command, "--path-output", output], check=True, stdout=subprocess.DEVNULL)
         elapsed = time.perf_counter() - start
     yield under("The book, built cold", elapsed, 120)
+
+
+def _tenfold(design):
+    """Both jobs last alike, since a short one could fit between a machine's slow spells."""
+
+    def ten_runs():
+        for _ in range(10):
+            gmmf.simulate(design, REPS)
+
+    long, short = best_times(partial(gmmf.simulate, design, 10 * REPS), ten_runs)
+    return within("Ten times the replications", long, "one of ten", short / 10, TEN_TIMES_THE_WORK)
 
 
 def _against_pyfixest(work, study, least, **options):

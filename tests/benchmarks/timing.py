@@ -3,7 +3,8 @@
 import math
 import time
 
-# After a first turn that warms it up, a job runs until it reaches either of these limits.
+# A job takes this many turns. In between, it stops once those after the first have used its time.
+FEWEST_TURNS = 5
 MOST_TURNS = 20
 SECONDS_PER_JOB = 3
 # Warming up is a small part of a first turn this long, so that one is not repeated.
@@ -31,4 +32,6 @@ def best_times(*jobs, same_answer=False):
 
 
 def _has_had_enough(taken):
-    return bool(taken) and (taken[0] >= SLOW_SECONDS or sum(taken[1:]) >= SECONDS_PER_JOB)
+    if taken and taken[0] >= SLOW_SECONDS:
+        return True
+    return len(taken) >= FEWEST_TURNS and sum(taken[1:]) >= SECONDS_PER_JOB
