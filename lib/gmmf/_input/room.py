@@ -7,6 +7,7 @@ import numpy as np
 from gmmf._checks import number_between
 
 # Bytes for each entry of the square matrices that the instruments need, and that all columns do.
+# These are rough. Fitting and printing 1,200 dummies peaks at about 240 and 57.
 _PER_INSTRUMENT_PAIR = 320
 _PER_COLUMN_PAIR = 50
 # Work limit: up to this many columns, collinear ones are weeded out even if they outnumber rows.
