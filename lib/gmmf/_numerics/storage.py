@@ -126,10 +126,8 @@ class ByCell:
     def rows(self, index: Integers | slice) -> Floats:
         """Return some rows."""
         on_table, on_dense = self._split(self.transform)
-        weighted = sparse.diags_array(self.root_weights[index]) @ self.table[self.cell[index]]
-        rows = weighted @ on_table
-        rows += self.dense[index] @ on_dense
-        return rows
+        dummies = self.table[self.cell[index]] @ on_table
+        return dummies * self.root_weights[index, None] + self.dense[index] @ on_dense
 
     def largest_share(self, index: Integers) -> float:
         """Estimate from below the largest squared length, over these rows, of Qc with ‖c‖ = 1."""

@@ -9,6 +9,7 @@ from gmmf._strength.outcome import Support, Verdict
 # A pass rests on one part of the data if it fails without it, and loses at least this share.
 _LARGE_SHARE = 0.25
 
+COLLAPSES = "F collapses when each residual comes from a fit without its own row or cluster"
 TWO_WAY = "With two-way clusters nothing is resampled. If they are few, try each way alone too."
 NOT_SIMULATED = "The model is too large to simulate, so gmmf's check uses a rougher formula."
 FRAGMENTS = "Gaps in the set may be bootstrap noise. Try confidence_set(draws=9999)."
@@ -35,7 +36,7 @@ def not_confirmed(tests: dict[str, Verdict], sample: str, k: int) -> list[str]:
 
 def _reason(test: Verdict, sample: str) -> str:
     if test.collapses:
-        return "F collapses when each residual comes from a fit without its own row or cluster"
+        return COLLAPSES
     if test.f <= test.boundary_value:
         return (
             "gmmf's check is at least as strict as the published test with benchmark='simplified'"

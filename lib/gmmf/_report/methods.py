@@ -3,7 +3,7 @@
 import numpy as np
 
 from gmmf._report.column_names import listed_terms
-from gmmf._report.explanations import group_mean
+from gmmf._report.explanations import COLLAPSES, group_mean
 from gmmf._report.findings import Findings, Fitted, Sets, Strength
 from gmmf._report.method_names import BENCHMARKS
 from gmmf._report.numbers import counted, decimals_for, number, p_clause, percent
@@ -124,7 +124,7 @@ def _requirement(test: Verdict) -> str:
     if np.isinf(test.finite_sample_value):
         return "the independent observations are too few"
     if test.collapses:
-        return "F collapses when each residual comes from a fit that leaves it out"
+        return COLLAPSES
     return f"it requires {test.finite_sample_value:.1f}"
 
 

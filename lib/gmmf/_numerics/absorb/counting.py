@@ -8,7 +8,7 @@ from scipy import sparse
 from gmmf._checks import Integers
 from gmmf._numerics.absorb.cross_products import CrossProducts
 from gmmf._numerics.absorb.nesting import distinct
-from gmmf._numerics.codes import n_categories, representatives
+from gmmf._numerics.codes import n_categories, renumber, representatives
 from gmmf._numerics.qr import PivotedCholesky
 from gmmf._numerics.tolerances import NEGLIGIBLE
 
@@ -72,7 +72,7 @@ def _added_rank(sets: list[Integers]) -> int:
     # Whole categories of the first set are tried, since only rows that share one add any rank.
     tried = sets[0] < trial_share * sizes[0]
     if tried.mean() < _LARGEST_TRIAL:
-        trial = [np.unique(codes[tried], return_inverse=True)[1] for codes in sets]
+        trial = [renumber(codes[tried]) for codes in sets]
         if _reduced_rank(trial) == most_possible:
             return most_possible
     return _reduced_rank(sets)
